@@ -14,7 +14,7 @@ import type { NodeRequest, NodeResponse } from './login/redirect/callback-route.
 import type { LoginInput } from './login/verify-person.js';
 import type { ContextOptions } from './trpc/context.js';
 import type { AuthContext } from './trpc/request-auth.js';
-import type { ListedSession, LoginResult, Session, User } from './types.js';
+import type { ListedSession, LoginResult, Method, Session, User } from './types.js';
 
 type Def<TInput, TOutput> = { input: TInput; output: TOutput; meta: unknown };
 
@@ -52,21 +52,9 @@ export type AuthRouter<
   THasSessions extends true ? AuthProcedures<TUser> & SessionProcedures : AuthProcedures<TUser>
 >;
 
-/** What `createAuth` gives. */
-export interface Auth<TUser = User, THasSessions extends boolean = false> {
-  /** The context factory, for any tRPC adapter. A bad token never makes it throw. */
-  // `Pick`, because an interface does not fit the `Record<string, unknown>` that Hono asks for.
-  createContext(options?: ContextOptions): Promise<Pick<AuthContext<TUser>, keyof AuthContext>>;
-
-  /**
-   * Makes the procedure builders and `authRouter` from the app's own `t`, whose context must hold
-   * what `createContext` gives.
-   *
-   * @example
-   * const t = initTRPC.context<typeof auth.createContext>().create();
-   * const { publicProcedure, protectedProcedure, authRouter } = auth.attach(t);
-   */
-  attach<
+/** `Method` would lose the type parameters of `attach`, so this does the same by hand. */
+interface Attach<TUser, THasSessions extends boolean> {
+  method<
     TContext extends AuthContext<TUser>,
     TMeta extends object,
     TOptions extends TRPCRuntimeConfigOptions<TContext, TMeta>,
@@ -81,52 +69,67 @@ export interface Auth<TUser = User, THasSessions extends boolean = false> {
     /** Needs a session, and has `ctx.user` and `ctx.session`. */
     protectedProcedure: ReturnType<typeof t.procedure.use<{ user: TUser; session: Session }>>;
     /** Needs a session whose user has any one of the roles. */
-    roleProcedure(
+    roleProcedure: (
       ...roles: string[]
-    ): ReturnType<typeof t.procedure.use<{ user: TUser; session: Session }>>;
+    ) => ReturnType<typeof t.procedure.use<{ user: TUser; session: Session }>>;
     /** Mount it as `auth`, or merge it at the root. */
     authRouter: AuthRouter<typeof t._config.$types, TUser, THasSessions>;
   };
+}
+
+/** What `createAuth` gives. */
+export interface Auth<TUser = User, THasSessions extends boolean = false> {
+  /** The context factory, for any tRPC adapter. A bad token never makes it throw. */
+  // `Pick`, because an interface does not fit the `Record<string, unknown>` that Hono asks for.
+  createContext: Method<
+    (options?: ContextOptions) => Promise<Pick<AuthContext<TUser>, keyof AuthContext>>
+  >;
+
+  /**
+   * Makes the procedure builders and `authRouter` from the app's own `t`, whose context must hold
+   * what `createContext` gives.
+   *
+   * @example
+   * const t = initTRPC.context<typeof auth.createContext>().create();
+   * const { publicProcedure, protectedProcedure, authRouter } = auth.attach(t);
+   */
+  attach: Attach<TUser, THasSessions>['method'];
 
   /**
    * The user of a request outside tRPC, or `null`. It refreshes nothing, and throws
    * `SERVICE_UNAVAILABLE` if the session cannot be checked.
    */
-  authenticate(source: { headers: HeaderSource } | HeaderSource): Promise<TUser | null>;
+  authenticate: Method<(source: { headers: HeaderSource } | HeaderSource) => Promise<TUser | null>>;
 
   /**
-   * Answers a provider's redirect, on Node's request and response. Mount it for GET and POST on all
-   * paths under `redirect.callbackUrl`.
-   *
-   * @example
-   * app.use('/api/auth/callback', auth.callback);
-   */
-  callback(req: NodeRequest, res: NodeResponse): Promise<void>;
-  // This form comes last, as Next.js checks a route's export by its last signature.
-  /**
    * Answers a provider's redirect. Mount it for GET and POST on all paths under `redirect.callbackUrl`.
+   * It takes a `Request`, or Node's request and response.
    *
    * @example
-   * export const GET = auth.callback;
-   * export const POST = auth.callback;
+   * export const GET = auth.callback; // Next.js
+   * app.use('/api/auth/callback', auth.callback); // Express
    */
-  callback(request: Request): Promise<Response>;
+  callback: {
+    method(req: NodeRequest, res: NodeResponse): Promise<void>;
+    // This form comes last, as Next.js checks a route's export by its last signature.
+    method(request: Request): Promise<Response>;
+  }['method'];
 
   /**
    * Throws, naming each procedure built from none of the three builders, and each rule that cannot
    * be relied on. If the router has lazy parts, it loads them and must be awaited.
    */
-  assertSecured(router: AnyTRPCRouter): void | Promise<void>;
+  assertSecured: Method<(router: AnyTRPCRouter) => void | Promise<void>>;
 
   /**
    * Delivers the token on adapters that give the context factory no response, such as AWS Lambda.
    * Pass a result of your own as the second argument.
    */
-  responseMeta(options: { ctx?: unknown }, own?: ResponseMeta): ResponseMeta;
+  responseMeta: Method<(options: { ctx?: unknown }, own?: ResponseMeta) => ResponseMeta>;
 
   /** Ends all sessions of a user. It needs `sessions`. */
-  revokeUser(id: string): Promise<void>;
+  revokeUser: Method<(id: string) => Promise<void>>;
 
   /** The public halves of `keys`, for other services to verify tokens with. */
-  jwks(): { keys: JWK[] };
+  jwks: () => { keys: JWK[] };
 }

@@ -1,6 +1,15 @@
 /** A value, or a promise of it. */
 export type Awaitable<T> = T | Promise<T>;
 
+/**
+ * The type of a function in a public interface. Declared as a method, it could not be destructured
+ * under typescript-eslint's `unbound-method`. As a plain property, it would refuse an app's function
+ * with a narrower parameter, which TypeScript allows for methods. This is a property that allows it.
+ */
+export type Method<TFunction extends (...args: never[]) => unknown> = {
+  method(...args: Parameters<TFunction>): ReturnType<TFunction>;
+}['method'];
+
 /** A length of time with its unit, such as `'2s'`, `'30m'`, `'12h'` or `'30d'`. */
 export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
 
@@ -61,7 +70,7 @@ export interface FailedCheck {
 export interface VerifyOptions {
   nonce?: string;
   /** Takes the reason, before the verifier gives `null`. */
-  onRefusal?(failed: FailedCheck): void;
+  onRefusal?: Method<(failed: FailedCheck) => void>;
 }
 
 /** Checks one provider's tokens. */
@@ -69,7 +78,7 @@ export interface TokenVerifier {
   /** Unique among the verifiers; becomes `identityProvider`. */
   name: string;
   /** Gives `null` for a token that is not this provider's or not valid. Throws if it cannot tell. */
-  verifyToken(token: string, options: VerifyOptions): Promise<BasicUser | null>;
+  verifyToken: Method<(token: string, options: VerifyOptions) => Promise<BasicUser | null>>;
   /** Loads the provider's side of a redirect. The package's own verifiers set it; do not write one. */
   codeFlow?: (() => Promise<CodeFlow>) | undefined;
 }
@@ -93,13 +102,15 @@ export interface CodeAnswer {
 
 /** The authorization code flow with one provider. */
 export interface CodeFlow {
-  authorizationUrl(request: CodeRequest, state: string): Promise<string>;
+  authorizationUrl: Method<(request: CodeRequest, state: string) => Promise<string>>;
   /** Gives the person, or the reason to refuse. Throws if it cannot tell. */
-  redeem(
-    request: CodeRequest,
-    answer: CodeAnswer,
-    verifyToken: (token: string) => Promise<Verdict>,
-  ): Promise<Verdict>;
+  redeem: Method<
+    (
+      request: CodeRequest,
+      answer: CodeAnswer,
+      verifyToken: (token: string) => Promise<Verdict>,
+    ) => Promise<Verdict>
+  >;
 }
 
 /** A verifier's answer: a person, or a refusal with any reason that it gave. */
@@ -110,14 +121,14 @@ export type Verdict =
 /** Turns verified people into the app's users. */
 export interface UsersService<TUser extends User = User> {
   /** May throw a `TRPCError` to turn the person away. */
-  getOrCreateUser(person: BasicUser): Awaitable<TUser>;
+  getOrCreateUser: Method<(person: BasicUser) => Awaitable<TUser>>;
   /**
    * Lets role changes reach live sessions within `recheckEvery`. `null` ends the session, and so does
    * a `TRPCError` with the code `UNAUTHORIZED`, `FORBIDDEN` or `NOT_FOUND`.
    */
-  getUser?(id: string): Awaitable<TUser | null>;
+  getUser?: Method<(id: string) => Awaitable<TUser | null>>;
   /** Adds a provider to an account. Gives `false` if the identity belongs to another user. */
-  linkIdentity?(userId: string, person: BasicUser): Awaitable<boolean>;
+  linkIdentity?: Method<(userId: string, person: BasicUser) => Awaitable<boolean>>;
 }
 
 /** The session of a request. Times are in milliseconds since the epoch. */
@@ -156,13 +167,15 @@ export interface ListedSession extends Omit<StoredSession, 'userId' | 'expiresAt
 
 /** Makes sessions revocable. A session is live for as long as the store holds it. */
 export interface SessionStore {
-  create(session: StoredSession): Awaitable<void>;
+  create: Method<(session: StoredSession) => Awaitable<void>>;
   /** Records the times and tells whether the session is there. It must never create one. */
-  touch(id: string, times: Pick<StoredSession, 'lastSeenAt' | 'expiresAt'>): Awaitable<boolean>;
+  touch: Method<
+    (id: string, times: Pick<StoredSession, 'lastSeenAt' | 'expiresAt'>) => Awaitable<boolean>
+  >;
   /** With `limit`, a store need give only that many, the newest first. */
-  list(userId: string, options?: { limit: number }): Awaitable<StoredSession[]>;
+  list: Method<(userId: string, options?: { limit: number }) => Awaitable<StoredSession[]>>;
   /** Removes one of the user's sessions, or all without `id`. Gives the IDs that it removed. */
-  revoke(userId: string, id?: string): Awaitable<string[]>;
+  revoke: Method<(userId: string, id?: string) => Awaitable<string[]>>;
 }
 
 /** One session's new times, for `touch.many`. */

@@ -1,4 +1,5 @@
 import { createElement, type ReactElement, useCallback, useEffect, useRef, useState } from 'react';
+import type { Method } from '../../src/types.js';
 import { addButton, prepareGoogle, showOneTap } from './google-page.js';
 import type { GoogleId } from './google-script.js';
 import { useAuth } from './provider.js';
@@ -18,7 +19,7 @@ export interface GoogleSignInButtonProps {
   /** The nonce of your Content Security Policy, for the script tag. */
   cspNonce?: string;
   /** Hears of a blocked script or a failed login. The button shows the message as well. */
-  onError?(error: Error): void;
+  onError?: Method<(error: Error) => void>;
 }
 
 /**

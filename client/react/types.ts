@@ -1,4 +1,4 @@
-import type { User } from '../../src/types.js';
+import type { Method, User } from '../../src/types.js';
 import type { SignInError } from '../redirect/error.js';
 
 /**
@@ -37,11 +37,11 @@ export type AuthStatus = (
 /** What `useAuth` gives beside the status. */
 export interface AuthActions {
   /** Signs in with a provider's token. It rejects unless the next call will be signed in. */
-  login(token: string, options?: { nonce?: string }): Promise<AppUser>;
+  login: Method<(token: string, options?: { nonce?: string }) => Promise<AppUser>>;
   /** Signs out at once. It rejects if the server could not record that. */
-  logout(): Promise<void>;
+  logout: () => Promise<void>;
   /** Has the server read the user again, and resolves once `user` shows the result. */
-  refresh(): Promise<AppUser>;
+  refresh: () => Promise<AppUser>;
 }
 
 /** Options of `useAuth().signIn`. */
@@ -57,7 +57,7 @@ export interface SignInOptions {
 /** What `useAuth` gives for sign-in by redirect. */
 export interface AuthRedirect {
   /** Sends the browser to a provider, such as `'github'`. It rejects if that cannot be done. */
-  signIn(provider: string, options?: SignInOptions): Promise<void>;
+  signIn: Method<(provider: string, options?: SignInOptions) => Promise<void>>;
   /** Why the last `signIn` has failed, on the way there or back. */
   signInError?: SignInError | undefined;
 }

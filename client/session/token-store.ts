@@ -5,6 +5,7 @@ import {
   writeBearer,
   writeCookieClaim,
 } from '../../src/protocol.js';
+import type { Method } from '../../src/types.js';
 import type { Attempts } from '../redirect/attempts.js';
 import { browserStorage } from './browser.js';
 import type { TokenStorage } from './entry.js';
@@ -28,19 +29,19 @@ export interface TokenStoreOptions {
 /** Holds the session token. `authLink` keeps it up to date. */
 export interface TokenStore {
   /** The token, or `null`. Always `null` in cookie mode. */
-  get(): Promise<string | null>;
+  get: () => Promise<string | null>;
   /** Stores a token that came by another way than `login`. It does nothing in cookie mode. */
-  set(token: string): Promise<void>;
+  set: Method<(token: string) => Promise<void>>;
   /** Forgets the session, and sends no request. In cookie mode, the next request ends the session. */
-  clear(): Promise<void>;
+  clear: () => Promise<void>;
   /** When the token expires by the server's clock, in milliseconds since the epoch, or `null`. */
-  expiresAt(): Promise<number | null>;
+  expiresAt: () => Promise<number | null>;
   /** Hears each change, refreshes and other tabs included. Gives the function that unsubscribes. */
-  subscribe(listener: (token: string | null) => void): () => void;
+  subscribe: Method<(listener: (token: string | null) => void) => () => void>;
   /** For the `headers` option of tRPC's HTTP links. */
-  headers(): Promise<Record<string, string>>;
+  headers: () => Promise<Record<string, string>>;
   /** For the `connectionParams` option of `createWSClient`. With SSE it would end up in the URL. */
-  connectionParams(): Promise<Record<string, string>>;
+  connectionParams: () => Promise<Record<string, string>>;
 }
 
 /** What the link and the React provider find behind a store. */

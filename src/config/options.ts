@@ -5,6 +5,7 @@ import type {
   Awaitable,
   Duration,
   Lazy,
+  Method,
   SessionStore,
   TokenVerifier,
   UsersService,
@@ -54,7 +55,7 @@ export interface LoginRequest {
   /** The address of the TCP peer, on adapters that tell it. Never from a forwarding header. */
   address: string | undefined;
   /** Reads a request header. Trust only one that your own proxy overwrites. */
-  header(name: string): string | undefined;
+  header: Method<(name: string) => string | undefined>;
   /** The adapter's own request object, or Lambda's event. */
   req: unknown;
 }
@@ -64,7 +65,7 @@ export interface LoginLimit {
   /** A limiter of rate-limiter-flexible. */
   limiter: { consume(key: string): Promise<unknown> };
   /** Says whose allowance a login draws on. Requests with no key share one allowance. */
-  key(request: LoginRequest): Awaitable<string | null | undefined>;
+  key: Method<(request: LoginRequest) => Awaitable<string | null | undefined>>;
 }
 
 /** Options of `createAuth`. */

@@ -5,7 +5,7 @@ import { type Core, coreOf } from '../core.js';
 import { demand } from '../errors.js';
 import type { ContextOptions } from '../trpc/context.js';
 import type { AuthContext } from '../trpc/request-auth.js';
-import type { User } from '../types.js';
+import type { Method, User } from '../types.js';
 import { createNextContext } from './context.js';
 import { currentRequest } from './current-request.js';
 import { proxy } from './proxy.js';
@@ -16,19 +16,21 @@ export interface NextAuth<TUser = User> {
    * The user of the request that Next.js is serving, or `null`. It refreshes nothing, and throws
    * `SERVICE_UNAVAILABLE` if the session cannot be checked.
    */
-  currentUser(): Promise<TUser | null>;
+  currentUser: () => Promise<TUser | null>;
 
   /**
    * The context for a caller in a server component, a Server Action or a route handler. In the
    * route of tRPC itself, give it the adapter's options, which hold the response's headers.
    */
-  createContext(options?: ContextOptions): Promise<AuthContext<TUser>>;
+  createContext: Method<(options?: ContextOptions) => Promise<AuthContext<TUser>>>;
 
   /**
    * Extends the cookie session of someone who opens a page, and turns nobody away. Export it from
    * `proxy.ts`, or call it there with a response of your own.
    */
-  proxy(request: Request, response?: Response | NextFetchEvent | null): Promise<NextResponse>;
+  proxy: Method<
+    (request: Request, response?: Response | NextFetchEvent | null) => Promise<NextResponse>
+  >;
 }
 
 /**

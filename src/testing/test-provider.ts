@@ -3,6 +3,7 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { exportJWK, exportSPKI, generateKeyPair, SignJWT } from 'jose';
+import type { Method } from '../types.js';
 import { createProviderFlow } from './provider-flow.js';
 import type { TestPerson } from './provider-page.js';
 
@@ -39,17 +40,19 @@ export interface TestProvider {
   /** All requests so far, oldest first. */
   requests: TestRequest[];
   /** Signs an RS256 ID token that lasts an hour. A claim given as `undefined` is left out. */
-  mint(claims?: Record<string, unknown>, header?: Record<string, unknown>): Promise<string>;
+  mint: Method<
+    (claims?: Record<string, unknown>, header?: Record<string, unknown>) => Promise<string>
+  >;
   /**
    * Does what a browser would with a URL from `startSignIn`, and gives the URL for `finishSignIn`.
    * `person` is the `sub` of one of `people`, any claims, or `null` to deny. By default it is the first.
    */
-  signIn(url: string, person?: string | TestPerson | null): Promise<string>;
+  signIn: Method<(url: string, person?: string | TestPerson | null) => Promise<string>>;
   /** Signs with a new key from now on. The old ones stay published unless `retire` is set. */
-  rotateKeys(options?: { retire?: boolean }): Promise<void>;
+  rotateKeys: Method<(options?: { retire?: boolean }) => Promise<void>>;
   /** Queues an answer for the next request, whatever its path. */
-  answerNext(answer: TestAnswer): void;
-  close(): Promise<void>;
+  answerNext: Method<(answer: TestAnswer) => void>;
+  close: () => Promise<void>;
 }
 
 /** Options of `startTestProvider`. */

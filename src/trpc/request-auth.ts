@@ -1,7 +1,7 @@
 import type { Core } from '../core.js';
 import { ConfigError } from '../errors.js';
 import { isObject } from '../json.js';
-import type { LoginResult, User } from '../types.js';
+import type { LoginResult, Method, User } from '../types.js';
 import type { ContextParts } from './parts.js';
 import { logIn, rereadUser } from './session-calls.js';
 
@@ -10,12 +10,12 @@ export interface RequestAuth<TUser = User> {
   /** The request's current user, which a login in this request changes. */
   readonly user: TUser | null;
   /** Logs in with a provider's token, for a login procedure of your own. */
-  login(token: string, options?: { nonce?: string }): Promise<LoginResult<TUser>>;
+  login: Method<(token: string, options?: { nonce?: string }) => Promise<LoginResult<TUser>>>;
   /**
    * After a mutation has changed the user: reads them again, and puts the new token on this response.
    * It needs `users.getUser`.
    */
-  refresh(): Promise<LoginResult<TUser>>;
+  refresh: () => Promise<LoginResult<TUser>>;
 }
 
 /** What `auth.createContext` gives. Spread it into a context of your own. */

@@ -1,7 +1,7 @@
 import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
 import { demand } from '../errors.js';
 import { textOf } from '../json.js';
-import type { Awaitable, ProviderTokens, TokenVerifier } from '../types.js';
+import type { Awaitable, Method, ProviderTokens, TokenVerifier } from '../types.js';
 import { NETWORK_OPTIONS, type NetworkOptions } from './fetch-json.js';
 import {
   type ClientAuth,
@@ -48,7 +48,7 @@ export interface OAuthOptions<TUser = Record<string, unknown>> extends DiscordOp
   /** Describes the user, in JSON, to a GET with the access token. */
   userUrl: Setting;
   /** Picks the person out of that JSON. `null` turns them away. */
-  profile(user: TUser, tokens: ProviderTokens): Awaitable<OAuthProfile | null>;
+  profile: Method<(user: TUser, tokens: ProviderTokens) => Awaitable<OAuthProfile | null>>;
   /** The `iss` of the provider's answers. By default, any on the origin of `authorizationUrl` passes. */
   issuer?: Setting;
   /** Whether the secret goes to `tokenUrl` in a header or in the form. Default: `'basic'`. */

@@ -15,7 +15,7 @@ import { storable } from './user-rows.js';
 /** The `sessions` of a store. */
 export interface StoreSessions extends SessionStore {
   /** Deletes all sessions that have run out, and tells how many. Logins do this bit by bit. */
-  prune(): Promise<number>;
+  prune: () => Promise<number>;
 }
 
 /** Drivers give a 64-bit integer as a number, a string or a `bigint`. */

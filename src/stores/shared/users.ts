@@ -3,7 +3,7 @@
 // signed in to, and whichever login finds the stand-in finishes the work.
 
 import { TRPCError } from '@trpc/server';
-import type { BasicUser, GetsMany, User, UsersService } from '../../types.js';
+import type { BasicUser, GetsMany, Method, User, UsersService } from '../../types.js';
 import { createAccounts } from './accounts.js';
 import { reasonIf } from './errors.js';
 import type { Layout } from './layout.js';
@@ -19,13 +19,13 @@ import { createUserRows, storable } from './user-rows.js';
 
 /** The `users` of a store. */
 export interface StoreUsers<TUser extends User = User> extends UsersService<TUser> {
-  getOrCreateUser(person: BasicUser): Promise<TUser>;
-  getUser(id: string): Promise<TUser | null>;
-  linkIdentity(userId: string, person: BasicUser): Promise<boolean>;
+  getOrCreateUser: Method<(person: BasicUser) => Promise<TUser>>;
+  getUser: Method<(id: string) => Promise<TUser | null>>;
+  linkIdentity: Method<(userId: string, person: BasicUser) => Promise<boolean>>;
   /** Replaces the user's roles. Gives `false` if there is no such user. */
-  setRoles(id: string, roles: readonly string[]): Promise<boolean>;
+  setRoles: Method<(id: string, roles: readonly string[]) => Promise<boolean>>;
   /** Deletes the user with their identities and sessions. Gives `false` if there is no such user. */
-  deleteUser(id: string): Promise<boolean>;
+  deleteUser: Method<(id: string) => Promise<boolean>>;
 }
 
 const addressTaken = () =>

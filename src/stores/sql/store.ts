@@ -10,7 +10,7 @@ export interface SqlStore {
   users: StoreUsers;
   sessions: StoreSessions;
   /** Makes or updates the `essentials_*` tables. Safe to run twice, and from two instances at once. */
-  migrate(): Promise<void>;
+  migrate: () => Promise<void>;
 }
 
 /**
