@@ -45,6 +45,7 @@ const google = (make) => ({
     ['a list as audience', { aud: [clientId] }],
     ['a life of over a day', { exp: now() + 2 * 86400 }],
     ['another domain', { hd: 'evil.com' }, { hostedDomains: ['example.com'] }],
+    ['a domain with a Kelvin sign', { hd: '\u212Ab.example' }, { hostedDomains: ['kb.example'] }],
     ['an address but no hd', { email: 'a@example.com' }, { hostedDomains: ['example.com'] }],
   ],
 });

@@ -1,4 +1,5 @@
 import type { JWTPayload } from 'jose';
+import { lowerAscii } from '../../ascii-case.js';
 import { checkSetting } from '../../config/environment.js';
 import { warnOfUnknownOptions } from '../../diagnosis/unknown-options.js';
 import { textOf } from '../../json.js';
@@ -60,7 +61,7 @@ export function googlePreset(
   const domains =
     hostedDomains === undefined
       ? undefined
-      : checkSetting(hostedDomains, (given) => checkList(given, fix).map((d) => d.toLowerCase()));
+      : checkSetting(hostedDomains, (given) => checkList(given, fix).map(lowerAscii));
 
   function check({ aud, exp = 0, hd }: JWTPayload) {
     // The first two are rules of Google's library, stated here so that jose is held to them too.
@@ -70,7 +71,7 @@ export function googlePreset(
     if (exp >= Date.now() / 1000 + LONGEST_LIFE_SECONDS) {
       return { check: 'time', message: "The token lasts over a day. Check this server's clock." };
     }
-    if (!domains || domains().includes(textOf(hd)?.toLowerCase() ?? '')) return undefined;
+    if (!domains || domains().includes(lowerAscii(textOf(hd) ?? ''))) return undefined;
     // The account's own domain is left out, as it can name a person.
     const found = hd === undefined ? 'no Workspace domain' : 'another Workspace domain';
     return { check: 'domain', message: `The account has ${found}; expected ${quote(domains())}.` };
