@@ -1,3 +1,4 @@
+import { lowerAscii } from '../../ascii-case.js';
 import { ConfigError } from '../../errors.js';
 import { textOf } from '../../json.js';
 import type { BasicUser, User } from '../../types.js';
@@ -26,15 +27,19 @@ function addressIn(row: Row): string | null {
   return email?.endsWith(NO_ADDRESS) || email?.endsWith(UNFINISHED) ? null : email;
 }
 
+export const hasAddress = (row: Row, email: string): boolean =>
+  addressIn(row) !== null && lowerAscii(String(row.email)) === lowerAscii(email);
+
 /** Translates between a person, a row of the user table with whatever columns it has, and a user. */
 export function createUserRows(table: Table, { isInherited }: Layout) {
   const { columns } = table;
   const has = (name: string) => columns[name]?.type === 'text';
 
-  /** For a value that is of no use in part. */
+  /** Returns null unless the column can store the value unchanged. An altered address is someone else's. */
   function whole(name: string, text: string | null | undefined): string | null {
     const value = storable(text);
-    return value && value.length <= (columns[name]?.maxLength ?? Infinity) ? value : null;
+    if (!value || value !== text) return null;
+    return value.length <= (columns[name]?.maxLength ?? Infinity) ? value : null;
   }
 
   const shortened = (name: string, text: string | null) =>
@@ -45,7 +50,7 @@ export function createUserRows(table: Table, { isInherited }: Layout) {
     const name = [person.firstName, person.lastName].filter(Boolean).join(' ');
     const values = {
       // Auth.js and Better Auth keep addresses in lower case.
-      email: whole('email', isInherited ? person.email?.toLowerCase() : person.email),
+      email: whole('email', isInherited ? lowerAscii(person.email ?? '') : person.email),
       firstName: shortened('firstName', person.firstName),
       lastName: shortened('lastName', person.lastName),
       name: shortened('name', name),

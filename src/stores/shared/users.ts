@@ -3,6 +3,7 @@
 // signed in to, and whichever login finds the stand-in finishes the work.
 
 import { TRPCError } from '@trpc/server';
+import { lowerAscii } from '../../ascii-case.js';
 import type { BasicUser, GetsMany, Method, User, UsersService } from '../../types.js';
 import { createAccounts } from './accounts.js';
 import { reasonIf } from './errors.js';
@@ -15,7 +16,7 @@ import {
   type Tables,
   type Where,
 } from './table.js';
-import { createUserRows, storable } from './user-rows.js';
+import { createUserRows, hasAddress, storable } from './user-rows.js';
 
 /** The `users` of a store. */
 export interface StoreUsers<TUser extends User = User> extends UsersService<TUser> {
@@ -49,9 +50,10 @@ export function createUsers(
   /** The check for tables of another library, not all of which have a unique index on the address. */
   async function isHeldByAnother(id: unknown, { email }: BasicUser): Promise<boolean> {
     if (!layout.isInherited || !users.columns.email || !email) return false;
-    const spellings = [email, email.toLowerCase()].flatMap((text) => storable(text) ?? []);
-    const holders = await users.find([['email', 'in', spellings]], { limit: 2 });
-    return holders.some((row) => row.id !== id);
+    if (storable(email) !== email) return false;
+    const candidates = await users.find([['email', 'in', [email, lowerAscii(email)]]]);
+    // MySQL also returns addresses that differ in their accents.
+    return candidates.some((row) => row.id !== id && hasAddress(row, email));
   }
 
   /** Tells whether the values were written. They are not if another user holds the address. */
