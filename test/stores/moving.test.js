@@ -4,6 +4,7 @@ import { PrismaAdapter } from '@auth/prisma-adapter';
 import { betterAuth } from 'better-auth';
 import { drizzleAdapter } from 'better-auth/adapters/drizzle';
 import { prismaAdapter } from 'better-auth/adapters/prisma';
+import { UnsecuredJWT } from 'jose';
 import { prismaStore } from 'trpc-essentials/prisma';
 import { checkStore } from 'trpc-essentials/testing';
 import { expect, test } from 'vitest';
@@ -22,10 +23,16 @@ const t3Schema = (name) => t3Template(`src/server/db/schema-drizzle/${name}.ts`)
 // Each library as two functions: `add` signs someone up, and `find` gives the user of an account.
 
 const authJs = (adapter) => ({
-  async add(profile, provider, providerAccountId) {
+  async add(profile, provider, providerAccountId, id_token) {
     const { id } = await adapter.createUser({ ...profile, emailVerified: null });
     if (provider)
-      await adapter.linkAccount({ userId: id, type: 'oauth', provider, providerAccountId });
+      await adapter.linkAccount({
+        userId: id,
+        type: 'oauth',
+        provider,
+        providerAccountId,
+        id_token,
+      });
     return id;
   },
   find: (provider, providerAccountId) => adapter.getUserByAccount({ provider, providerAccountId }),
@@ -35,9 +42,9 @@ async function betterAuthOn(database) {
   const options = { secret: SECRET, baseURL: 'http://localhost', telemetry: { enabled: false } };
   const { internalAdapter, adapter } = await betterAuth({ ...options, database }).$context;
   return {
-    async add(profile, providerId = 'credential', accountId = profile.email) {
+    async add(profile, providerId = 'credential', accountId = profile.email, idToken) {
       const { id } = await internalAdapter.createUser(profile);
-      await internalAdapter.linkAccount({ userId: id, providerId, accountId });
+      await internalAdapter.linkAccount({ userId: id, providerId, accountId, idToken });
       return id;
     },
     async find(providerId, accountId) {
@@ -68,14 +75,21 @@ function withOurAdditions(schema, dialect) {
 
 async function addPeople(library) {
   const image = 'https://example.com/ann.png';
+  const idToken = new UnsecuredJWT({ tid: 't' }).encode();
   return {
     ann: await library.add({ name: 'Ann van Lee', email: 'ann@example.com', image }, 'mock', 'ann'),
     bySub: await library.add(
       { name: 'Sue', email: 'sue@example.com' },
       'microsoft-entra-id',
       'S-u',
+      idToken,
     ),
-    byOid: await library.add({ name: 'Oli', email: 'oli@example.com' }, 'microsoft', 'oid-2'),
+    byOid: await library.add(
+      { name: 'Oli', email: 'oli@example.com' },
+      'microsoft',
+      'oid-2',
+      idToken,
+    ),
     noProvider: await library.add({ name: 'Pat', email: 'pat@example.com' }),
   };
 }
@@ -86,6 +100,7 @@ const atMicrosoft = (sub, oid, identityProvider = 'microsoft') =>
 async function expectEveryoneToMove({ users, sessions }, library, ids) {
   const app = createApp({ users, sessions, claims: z.object({ image: z.string().nullish() }) });
   expect(await users.setRoles(ids.ann, ['admin'])).toBe(true);
+  expect((await users.getUser(ids.ann)).email).toBeNull();
   const { user, token } = await app.login('ann');
   expect(user).toEqual({
     id: ids.ann,

@@ -1,7 +1,9 @@
 import { getTableColumns, isTable } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
+import { warnOfUnknownOptions } from '../../diagnosis/unknown-options.js';
 import { ConfigError } from '../../errors.js';
 import { isObject } from '../../json.js';
+import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
 import { createStore, type Store, type UserWith } from '../shared/store.js';
 import type { Dialect } from '../shared/table.js';
 import { writerFor } from './libsql-file.js';
@@ -33,21 +35,26 @@ export type DrizzleStore<TUserRow = object> = Store<UserWith<TUserRow>>;
 export function drizzleStore<TUserRow>(
   db: { select: unknown; insert: unknown },
   tables: DrizzleTables<TUserRow>,
+  options: StoreOptions = {},
 ): DrizzleStore<TUserRow> {
+  warnOfUnknownOptions('drizzleStore', options, STORE_OPTIONS);
   const database = primaryOf(db);
   const users = tableIn(tables, 'users');
   const accounts = tableIn(tables, 'accounts');
   const sessions = tableIn(tables, 'sessions');
   const dialect = dialectOf(users);
   const connection = { db: database, dialect, write: writerFor(database) };
-  return createStore({
-    dialect,
-    users: adaptTable(connection, users),
-    accounts: adaptTable(connection, accounts),
-    sessions: adaptTable(connection, sessions),
-    howToMigrate: 'Run `drizzle-kit push`, or generate a migration and apply it.',
-    ...sessionStatements(connection, sessions),
-  });
+  return createStore(
+    {
+      dialect,
+      users: adaptTable(connection, users),
+      accounts: adaptTable(connection, accounts),
+      sessions: adaptTable(connection, sessions),
+      howToMigrate: 'Run `drizzle-kit push`, or generate a migration and apply it.',
+      ...sessionStatements(connection, sessions),
+    },
+    options,
+  );
 }
 
 /** A replica may not have heard of a new user or of a logout yet. */

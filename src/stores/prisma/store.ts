@@ -1,11 +1,12 @@
 import { warnOfUnknownOptions } from '../../diagnosis/unknown-options.js';
 import type { Touch } from '../../types.js';
+import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
 import { createStore, type Store, type UserWith } from '../shared/store.js';
 import { findByIds, idsOf, type Table } from '../shared/table.js';
 import { adaptModel } from './model.js';
 
 /** The models to use, as the client names them: `member` for `prisma.member`. */
-export interface PrismaStoreOptions<TUsers extends string = string> {
+export interface PrismaStoreOptions<TUsers extends string = string> extends StoreOptions {
   /** By default `'user'`. */
   users?: TUsers;
   /** By default `'account'`. */
@@ -34,17 +35,20 @@ export function prismaStore<TClient extends object, TUsers extends string = 'use
   prisma: TClient,
   options: PrismaStoreOptions<TUsers> = {},
 ): PrismaStore<RowOf<TClient, TUsers>> {
-  warnOfUnknownOptions('prismaStore', options, ['users', 'accounts', 'sessions']);
+  warnOfUnknownOptions('prismaStore', options, ['users', 'accounts', 'sessions', ...STORE_OPTIONS]);
   const users = adaptModel(prisma, options.users ?? 'user', 'users');
   const accounts = adaptModel(prisma, options.accounts ?? 'account', 'accounts');
   const sessions = adaptModel(prisma, options.sessions ?? 'essentialsSession', 'sessions');
-  return createStore({
-    users,
-    accounts,
-    sessions,
-    howToMigrate: 'Run `prisma db push`, or `prisma migrate`.',
-    touchMany: (touches) => touchMany(sessions, touches),
-  });
+  return createStore(
+    {
+      users,
+      accounts,
+      sessions,
+      howToMigrate: 'Run `prisma db push`, or `prisma migrate`.',
+      touchMany: (touches) => touchMany(sessions, touches),
+    },
+    options,
+  );
 }
 
 /** `updateMany` writes the same values to each row, so sessions share times that are this close. */

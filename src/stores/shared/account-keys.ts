@@ -1,4 +1,3 @@
-import { textOf } from '../../json.js';
 import type { BasicUser } from '../../types.js';
 
 export interface AccountKey {
@@ -32,15 +31,4 @@ export async function keysOf(person: BasicUser): Promise<AccountKeys> {
     hashed: { provider, subject: HASH_PREFIX + hex },
     rowId: hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-8$3-8$4-$5'),
   };
-}
-
-/** What we, Better Auth and Auth.js call Microsoft. Only the app's own verifier can have such a name. */
-const MICROSOFT = ['microsoft', 'microsoft-entra-id', 'azure-ad'];
-
-/** Auth.js and Better Auth keep a Microsoft account by `sub` or `oid`, where we use `<tid>:<oid>`. */
-export function formerKeysOf({ identityProvider, subject, claims = {} }: BasicUser): AccountKey[] {
-  const [sub, oid] = [textOf(claims.sub), textOf(claims.oid)];
-  if (!MICROSOFT.includes(identityProvider) || subject !== `${claims.tid}:${oid ?? sub}`) return [];
-  const subjects = [sub, oid].filter((id) => id !== null);
-  return MICROSOFT.flatMap((provider) => subjects.map((id) => ({ provider, subject: id })));
 }

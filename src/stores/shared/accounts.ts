@@ -1,7 +1,9 @@
 import type { BasicUser } from '../../types.js';
-import { type AccountKey, type AccountKeys, formerKeysOf, keysOf } from './account-keys.js';
+import { type AccountKey, type AccountKeys, keysOf } from './account-keys.js';
 import { reasonIf } from './errors.js';
 import type { Layout } from './layout.js';
+import { formerKeysOf, isOfSameTenant } from './microsoft-accounts.js';
+import type { StoreOptions } from './options.js';
 import type { Row, Tables } from './table.js';
 import { creationTimes } from './user-rows.js';
 
@@ -9,21 +11,27 @@ import { creationTimes } from './user-rows.js';
 const MAX_INDEXED_LENGTH = 800;
 
 /** The table that says which user a provider's person is. */
-export function createAccounts({ accounts, storesAnyText }: Tables, layout: Layout) {
-  /** The user ID of the first key that has one. Keys are compared here, as a database may be lax. */
-  async function ownerOfAny(keys: AccountKey[]): Promise<string | undefined> {
-    if (keys.length === 0) return undefined;
-    const candidates = await accounts.find([
-      [layout.provider, 'in', [...new Set(keys.map(({ provider }) => provider))]],
-      [layout.subject, 'in', [...new Set(keys.map(({ subject }) => subject))]],
-    ]);
-    const [match] = keys.flatMap(({ provider, subject }) =>
-      candidates.filter(
-        (row) => row[layout.provider] === provider && row[layout.subject] === subject,
-      ),
+export function createAccounts(
+  { accounts, storesAnyText }: Tables,
+  layout: Layout,
+  options: StoreOptions,
+) {
+  /** The rows that the database takes for these keys. Its collation may ignore case and accents. */
+  const findAlike = async (keys: AccountKey[]): Promise<Row[]> =>
+    keys.length === 0
+      ? []
+      : accounts.find([
+          [layout.provider, 'in', [...new Set(keys.map(({ provider }) => provider))]],
+          [layout.subject, 'in', [...new Set(keys.map(({ subject }) => subject))]],
+        ]);
+
+  /** The rows that have exactly one of these keys, in the order of the keys. */
+  const exactMatches = (rows: Row[], keys: AccountKey[]): Row[] =>
+    keys.flatMap(({ provider, subject }) =>
+      rows.filter((row) => row[layout.provider] === provider && row[layout.subject] === subject),
     );
-    return match && String(match.userId);
-  }
+
+  const findExact = async (keys: AccountKey[]) => exactMatches(await findAlike(keys), keys);
 
   /** A column of unknown character set is trusted with ASCII alone. */
   function fits({ subject }: AccountKey): boolean {
@@ -41,8 +49,10 @@ export function createAccounts({ accounts, storesAnyText }: Tables, layout: Layo
     ...(layout.isInherited && accounts.columns.type && { type: 'oauth' }),
   });
 
-  const ownerOf = ({ plain, hashed }: AccountKeys) =>
-    ownerOfAny(plain ? [plain, hashed] : [hashed]);
+  async function ownerOf({ plain, hashed }: AccountKeys): Promise<string | undefined> {
+    const [account] = await findExact(plain ? [plain, hashed] : [hashed]);
+    return account && String(account.userId);
+  }
 
   const insertAlone = (row: Row) => accounts.insert(row, creationTimes(accounts));
 
@@ -72,9 +82,11 @@ export function createAccounts({ accounts, storesAnyText }: Tables, layout: Layo
     async userIdOf(person: BasicUser): Promise<string | undefined> {
       const owner = await ownerOf(await keysOf(person));
       if (owner || !layout.isInherited) return owner;
-      const former = await ownerOfAny(formerKeysOf(person));
+      const former = (await findExact(formerKeysOf(person))).find((account) =>
+        isOfSameTenant(account, person, options.microsoftTenant),
+      );
       // `sub` changes with the app's client ID, and our own key does not.
-      return former && claim(former, person);
+      return former && claim(String(former.userId), person);
     },
   };
 }

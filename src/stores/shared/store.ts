@@ -1,6 +1,7 @@
 import type { User } from '../../types.js';
 import { guardTables } from './attempt.js';
 import { layoutOf } from './layout.js';
+import { checkStoreOptions, type StoreOptions } from './options.js';
 import { createSessions, type StoreSessions } from './sessions.js';
 import type { Tables } from './table.js';
 import { createUsers, type StoreUsers } from './users.js';
@@ -14,11 +15,15 @@ export interface Store<TUser extends User = User> {
 }
 
 /** All that a store does, on the tables of any adapter. */
-export function createStore<TUser extends User = User>(adapted: Tables): Store<TUser> {
+export function createStore<TUser extends User = User>(
+  adapted: Tables,
+  options: StoreOptions = {},
+): Store<TUser> {
+  checkStoreOptions(options);
   const layout = layoutOf(adapted);
   const tables = guardTables(adapted);
   const sessions = createSessions(tables);
-  const users = createUsers(tables, layout, async (userId) => sessions.revoke(userId));
+  const users = createUsers(tables, layout, options, async (userId) => sessions.revoke(userId));
   // The cast holds: a user has every column of its row, which is what the adapter's type adds.
   return { users: users as StoreUsers<TUser>, sessions };
 }

@@ -1,9 +1,11 @@
 import { lowerAscii } from '../../ascii-case.js';
+import { warnOnce } from '../../diagnosis/console.js';
 import { ConfigError } from '../../errors.js';
 import { textOf } from '../../json.js';
 import type { BasicUser, User } from '../../types.js';
 import { UNSTORABLE } from './account-keys.js';
 import type { Layout } from './layout.js';
+import type { StoreOptions } from './options.js';
 import type { Row, Table } from './table.js';
 
 // How the stand-ins for an address end. No mail can reach `.invalid`.
@@ -30,10 +32,30 @@ function addressIn(row: Row): string | null {
 export const hasAddress = (row: Row, email: string): boolean =>
   addressIn(row) !== null && lowerAscii(String(row.email)) === lowerAscii(email);
 
+/** What a login writes to a user's row. */
+interface Changes {
+  /** A new address. It is apart from the rest, as another user may hold it. */
+  address: Row;
+  /** Marks the stored address as verified, if the provider has just verified that same address. */
+  proof?: Row | undefined;
+  rest: Row;
+}
+
 /** Translates between a person, a row of the user table with whatever columns it has, and a user. */
-export function createUserRows(table: Table, { isInherited }: Layout) {
+export function createUserRows(table: Table, { isInherited }: Layout, options: StoreOptions) {
   const { columns } = table;
   const has = (name: string) => columns[name]?.type === 'text';
+
+  const canVerify = ['boolean', 'date'].includes(columns.emailVerified?.type ?? '');
+  if (columns.emailVerified && !canVerify && !options.trustStoredEmail) {
+    warnOnce(
+      `\`emailVerified\` of the table \`${table.name}\` is neither a boolean nor a date, so every user's \`email\` is null. Change its type, or set the store's option \`trustStoredEmail\`.`,
+    );
+  }
+
+  /** A table without the column has only addresses that the store wrote, or that the app answers for. */
+  const isVerified = (row: Row): boolean =>
+    !columns.emailVerified || (canVerify && Boolean(row.emailVerified));
 
   /** Returns null unless the column can store the value unchanged. An altered address is someone else's. */
   function whole(name: string, text: string | null | undefined): string | null {
@@ -60,10 +82,10 @@ export function createUserRows(table: Table, { isInherited }: Layout) {
     return Object.fromEntries(Object.entries(values).filter(([key, value]) => value && has(key)));
   }
 
-  function verification(isVerified: boolean): Row {
+  function verification(isProven: boolean): Row {
     const type = columns.emailVerified?.type;
-    if (type === 'boolean') return { emailVerified: isVerified };
-    return type === 'date' ? { emailVerified: isVerified ? new Date() : null } : {};
+    if (type === 'boolean') return { emailVerified: isProven };
+    return type === 'date' ? { emailVerified: isProven ? new Date() : null } : {};
   }
 
   function standInAddress(id: unknown, ending: string): string {
@@ -122,8 +144,7 @@ export function createUserRows(table: Table, { isInherited }: Layout) {
       ...creationTimes(table),
     }),
 
-    /** What a login writes to the row. The address is apart, as another user may hold it. */
-    changesTo(row: Row, person: BasicUser): { address: Row; rest: Row } {
+    changesTo(row: Row, person: BasicUser): Changes {
       const stored: Row = { ...row, email: addressIn(row) };
       const isKept = (name: string) => isInherited && name !== 'identityProvider' && stored[name];
       const changes = Object.entries(profileOf(person)).filter(
@@ -131,8 +152,10 @@ export function createUserRows(table: Table, { isInherited }: Layout) {
       );
       const { email, ...rest } = Object.fromEntries(changes);
       if (email) return { address: { email, ...verification(true) }, rest };
-      const none = { email: standInAddress(row.id, NO_ADDRESS) };
-      return { address: isUnfinished(row) ? none : {}, rest };
+      if (isUnfinished(row))
+        return { address: { email: standInAddress(row.id, NO_ADDRESS) }, rest };
+      const isProven = canVerify && !isVerified(row) && hasAddress(row, person.email ?? '');
+      return { address: {}, proof: isProven ? verification(true) : undefined, rest };
     },
 
     /** The app's own columns come along, for `claims` to pick from. */
@@ -143,7 +166,7 @@ export function createUserRows(table: Table, { isInherited }: Layout) {
       return {
         ...row,
         id: String(row.id),
-        email: addressIn(row),
+        email: options.trustStoredEmail || isVerified(row) ? addressIn(row) : null,
         firstName: textOf(row.firstName) ?? first ?? null,
         lastName: textOf(row.lastName) ?? textOf(others.join(' ')),
         // A session knows its own provider, so a table need not.

@@ -8,6 +8,7 @@ import type { BasicUser, GetsMany, Method, User, UsersService } from '../../type
 import { createAccounts } from './accounts.js';
 import { reasonIf } from './errors.js';
 import type { Layout } from './layout.js';
+import type { StoreOptions } from './options.js';
 import {
   findByIds,
   inChunks,
@@ -41,11 +42,12 @@ const withId = (id: unknown): Where => [['id', '=', String(id)]];
 export function createUsers(
   tables: Tables,
   layout: Layout,
+  options: StoreOptions,
   revokeSessions: (userId: string) => Promise<unknown>,
 ): StoreUsers {
   const { users } = tables;
-  const accounts = createAccounts(tables, layout);
-  const rows = createUserRows(users, layout);
+  const accounts = createAccounts(tables, layout, options);
+  const rows = createUserRows(users, layout, options);
 
   /** The check for tables of another library, not all of which have a unique index on the address. */
   async function isHeldByAnother(id: unknown, { email }: BasicUser): Promise<boolean> {
@@ -71,13 +73,15 @@ export function createUsers(
 
   /** Brings the row up to date. A taken address refuses a new user, and is left out for a known one. */
   async function update(row: Row, person: BasicUser): Promise<Row | undefined> {
-    const { address, rest } = rows.changesTo(row, person);
+    const { address, proof, rest } = rows.changesTo(row, person);
+    // The address is in the condition, in case the user has edited it since it was read.
+    if (proof) await users.update([...withId(row.id), ['email', '=', String(row.email)]], proof);
     const isWritten =
       address.email && (await writeUnlessTaken(row, person, { ...address, ...rest }));
     if (!isWritten) {
       if (rows.isUnfinished(row)) return withdraw(String(row.id));
-      if (Object.keys(rest).length === 0) return row;
-      await users.update(withId(row.id), rest);
+      if (Object.keys(rest).length > 0) await users.update(withId(row.id), rest);
+      else if (!proof) return row;
     }
     // Read again, as the app's own columns may depend on these.
     return (await findByIds(users, [String(row.id)]))[0];
