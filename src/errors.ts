@@ -1,3 +1,15 @@
+const ownTexts = new WeakSet<object>();
+
+/** Marks an error or a failed check whose message this package wrote, and which quotes no secret. */
+export function markOwnText<T extends object>(holder: T): T {
+  ownTexts.add(holder);
+  return holder;
+}
+
+/** Whether the message may be logged as it is. Any other is scrubbed first. */
+export const isOwnText = (holder: unknown): boolean =>
+  typeof holder === 'object' && holder !== null && ownTexts.has(holder);
+
 /** The app has set something up wrongly. The message names the option and the fix. */
 export class ConfigError extends Error {
   override name = 'ConfigError';
@@ -5,6 +17,8 @@ export class ConfigError extends Error {
 
   constructor(message: string, options?: ErrorOptions) {
     super(`trpc-essentials: ${message}`, options);
+    // With a cause, the message may quote what a database has said.
+    if (options?.cause === undefined) markOwnText(this);
   }
 }
 

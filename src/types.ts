@@ -109,6 +109,8 @@ export interface CodeFlow {
       request: CodeRequest,
       answer: CodeAnswer,
       verifyToken: (token: string) => Promise<Verdict>,
+      /** Receives the provider's tokens as soon as there are any, so that no log shows them. */
+      onTokens?: (tokens: ProviderTokens) => void,
     ) => Promise<Verdict>
   >;
 }

@@ -1,77 +1,122 @@
+// Other people's errors quote tokens, passwords and connection strings, and this file takes those
+// out before the operator sees the error. A client's token or nonce can be both in the text and among
+// the secrets. So the text is cut first, every search reads the original text, and a secret can only
+// add to what is hidden.
+
+import { isOwnText } from '../errors.js';
 import { isObject } from '../json.js';
 
 const REMOVED = '[removed]';
-const MAX_MESSAGE_LENGTH = 2000;
+/** How much of a text is searched. The margin over `MAX_SHOWN` keeps a cut from hiding a secret's form. */
+const MAX_SEARCHED = 8000;
+const MAX_SHOWN = 2000;
 const MAX_CAUSES = 5;
-/** A shorter text would match parts of ordinary words. */
+const MAX_STACK_FRAMES = 20;
+/** A shorter secret would match parts of ordinary words. */
 const SHORTEST_SECRET = 6;
+/** A JWS has three parts between dots, and a JWE has five. */
+const MAX_TOKEN_PARTS = 5;
 
-/** What libraries quote in their errors. The first group of each, if any, is kept. */
-const SECRET_FORMS = [
-  // A JWT, or a part of one.
-  /()eyJ[\w-]{8,}(?:\.[\w-]*){0,4}/g,
-  /()\bgh[opsur]_\w+/g,
-  /()-----BEGIN [A-Z ]*PRIVATE KEY-----[^-]*(?:-----END [A-Z ]*-----)?/g,
-  /(\b(?:Bearer|Basic) )(?![a-z]+\b)[\w.~+/=-]{6,}/g,
-  /(\b(?:bearer|basic) )(?![a-z]+\b)[\w.~+/=-]{6,}/g,
-  // The password in a URL, which may itself hold an @ or a space, and in one that has lost its scheme.
-  /(:\/\/[^\s:/]*:)(?:\S*|(?!\d+\b)[^\n@/]{0,64})(?=@)/g,
-  /((?:^|\s)[\w.-]+:)(?!\/\/)\S+(?=@[\w.-]+:\d)/g,
+/**
+ * The forms in which libraries quote secrets. Each pattern matches the secret alone and looks behind
+ * for its label, so that one match cannot use up the label of the next.
+ */
+const SECRET_PATTERNS = [
+  // A JWT, a GitHub token, and a private key in PEM.
+  /eyJ[\w-]{8}[\w.-]*/g,
+  /\bgh[opsur]_\w+/g,
+  /(?<=BEGIN [A-Z ]{0,32}PRIVATE KEY-----)[^-]+/g,
+  // An Authorization header. A lower-case word after the scheme is prose, as in "Bearer token".
+  /(?<=\b(?:[Bb]earer|[Bb]asic) )(?![a-z]+(?![\w~+/=-]))[\w.~+/=-]{6,}/g,
+  /(?<=\bx-[\w-]{0,64}(?:key|token|secret): ?)\S+/gi,
+  // The password in a URL, which may contain an @ or a space, and in a URL that has lost its scheme.
+  /(?<=:\/\/[^\s:/]{0,128}:)(?:(?:(?!:\/\/)\S)+|(?!\d+\b)[^\n@/]{1,64})(?=@)/g,
+  /(?<=(?:^|\s)[\w.-]{1,128}:)(?!\/\/)\S+(?=@[\w.-]+:\d)/g,
   // A query parameter, or a part of a connection string.
-  /((?:password|passwd|pwd|secret|token|key)=)(?:'[^']*'|"[^"]*"|[^\s&;]+)/gi,
-  // A member of an object, as JSON, as JSON inside JSON, or as Node prints it.
-  /((?:password|passwd|pwd|secret|token|api[_-]?key)\\?["']?: ?)(?:'[^']*'|\\?"[^"]*")/gi,
-  /(\bx-[\w-]*(?:key|token|secret): ?)\S+/gi,
+  /(?<=(?:password|passwd|pwd|secret|token|key)=)[^\s&;]+/gi,
+  // A value in quotes: in a connection string, in JSON, in JSON inside JSON, or as Node prints it.
+  /(?<=(?:password|passwd|pwd|secret|token|api[_-]?key|key(?==))(?:=|\\?["']?: ?)')[^']+/gi,
+  /(?<=(?:password|passwd|pwd|secret|token|api[_-]?key|key(?==))(?:=|\\?["']?: ?\\?)")[^"]+/gi,
   // Drizzle lists the values of a failed statement, which are people's data.
-  /(\nparams: )[\s\S]*/g,
+  /(?<=\nparams: )[\s\S]+/g,
 ];
 
-/** Takes out the given secrets, and whatever has the form of a token or a password. */
-export function scrubText(text: string, secrets: readonly string[]): string {
-  let clean = text;
-  for (const secret of secrets) {
-    for (const form of [secret, JSON.stringify(secret).slice(1, -1), ...secret.split('.')]) {
-      if (form.length >= SHORTEST_SECRET) clean = clean.replaceAll(form, REMOVED);
+/** Shortens someone else's text, and hides the given secrets and whatever looks like a secret. */
+export function scrubText(whole: string, secrets: readonly string[]): string {
+  const text = whole.slice(0, MAX_SEARCHED);
+  const isHidden = findSecrets(text, secrets);
+
+  function show(start: number, end: number): string {
+    let shown = '';
+    for (let index = start; index < end; index++) {
+      if (!isHidden[index]) shown += text[index];
+      else if (index === start || !isHidden[index - 1]) shown += REMOVED;
+    }
+    return shown;
+  }
+
+  if (text.length <= MAX_SHOWN) return show(0, text.length);
+  if (whole.length > MAX_SEARCHED) return `${show(0, MAX_SHOWN)}…`;
+  // Some libraries, such as Prisma, put the reason last.
+  return `${show(0, MAX_SHOWN / 2)}…${show(text.length - MAX_SHOWN / 2, text.length)}`;
+}
+
+/** Returns a 1 for each character of the text that is part of a secret. */
+function findSecrets(text: string, secrets: readonly string[]): Uint8Array {
+  const isHidden = new Uint8Array(text.length);
+  for (const pattern of SECRET_PATTERNS) {
+    for (const match of text.matchAll(pattern)) {
+      isHidden.fill(1, match.index, match.index + match[0].length);
     }
   }
-  // The reason can be at either end. The cuts are at spaces, to leave no half of a URL.
-  if (clean.length > MAX_MESSAGE_LENGTH) {
-    const half = MAX_MESSAGE_LENGTH / 2;
-    const [start, end] = [clean.slice(0, half), clean.slice(-half)];
-    // What follows Drizzle's `params:` is all data.
-    const tail = clean.includes('\nparams: ') ? '' : end.replace(/^\S*/, '');
-    clean = `${start.slice(0, start.lastIndexOf(' ') + 1)}…${tail}`;
+  for (const secret of secrets.flatMap(spellingsOf)) {
+    // A long secret is found by its start, since the cut may have taken its end.
+    const start = secret.slice(0, MAX_SHOWN);
+    for (let at = text.indexOf(start); at !== -1; at = text.indexOf(start, at + secret.length)) {
+      isHidden.fill(1, at, at + secret.length);
+    }
   }
-  for (const form of SECRET_FORMS) clean = clean.replace(form, `$1${REMOVED}`);
-  return clean;
+  return isHidden;
+}
+
+/** A secret as it is, as JSON escapes it, and each part of it if it is a JWT. */
+function spellingsOf(secret: string): string[] {
+  const escaped = JSON.stringify(secret).slice(1, -1);
+  const spellings = new Set([secret, escaped, ...secret.split('.', MAX_TOKEN_PARTS)]);
+  return [...spellings].filter(({ length }) => length >= SHORTEST_SECRET);
 }
 
 /**
- * A copy of someone else's error for the operator: its name, code, message, stack and causes, with
- * no secret in them. Other members are left behind, as they hold whole requests and settings.
+ * Copies an error for the operator: its name, code, message, stack and causes, with no secret in
+ * them. Other members are left behind, as they contain whole requests and settings.
  */
 export function scrubError(thrown: unknown, secrets: readonly string[], depth = 0): Error {
   const { name, message, code, stack, cause, errors } = isObject(thrown)
     ? thrown
     : ({ message: String(thrown) } as Record<string, unknown>);
+  const scrub = (text: string) => (isOwnText(thrown) ? text : scrubText(text, secrets));
   const text = typeof message === 'string' ? message : describe(thrown);
   const scrubCause = (inner: unknown) => scrubError(inner, secrets, depth + 1);
   const goesDeeper = depth < MAX_CAUSES;
   const options = goesDeeper && cause !== undefined ? { cause: scrubCause(cause) } : undefined;
   // Node reports a refused connection as one error for each address that it tried.
   const copy =
-    goesDeeper && Array.isArray(errors) && depth < 2
+    Array.isArray(errors) && depth < 2
       ? new AggregateError(errors.slice(0, MAX_CAUSES).map(scrubCause), '', options)
       : new Error('', options);
-  copy.message = scrubText(text, secrets);
-  if (typeof name === 'string') copy.name = scrubText(name, secrets);
-  if (typeof code === 'string') Object.assign(copy, { code: scrubText(code, secrets) });
+  copy.message = scrub(text);
+  if (typeof name === 'string') copy.name = scrub(name);
+  if (typeof code === 'string') Object.assign(copy, { code: scrub(code) });
   if (typeof code === 'number') Object.assign(copy, { code });
-  const lines = typeof stack === 'string' ? stack.replace(text, '').split('\n') : [];
-  const frames = lines.filter((line) => /^\s+at /.test(line));
-  const trace = frames.map((frame) => scrubText(frame, secrets));
-  copy.stack = [`${copy.name}: ${copy.message}`, ...trace].join('\n');
+  const frames = typeof stack === 'string' ? framesOf(stack, text) : [];
+  copy.stack = [`${copy.name}: ${copy.message}`, ...frames.map(scrub)].join('\n');
   return copy;
+}
+
+/** A stack begins with the message, whose lines could pass for frames. */
+function framesOf(stack: string, message: string): string[] {
+  const lines = stack.replace(message, '').slice(0, MAX_SEARCHED).split('\n');
+  return lines.filter((line) => /^\s+at /.test(line)).slice(0, MAX_STACK_FRAMES);
 }
 
 /** Some clients throw a plain object or a `Response`. Only members that name a cause are shown. */

@@ -1,9 +1,5 @@
-import { scrubText } from '../diagnosis/scrub.js';
 import type { Failures } from '../failures.js';
 import type { FailedCheck } from '../types.js';
-
-const MAX_CHECK_LENGTH = 40;
-const MAX_MESSAGE_LENGTH = 1000;
 
 /** A verifier that has given `null`, with its reason if it gave one. */
 export interface Declined {
@@ -22,16 +18,9 @@ interface Wording {
 export function refuseToken(
   failures: Failures,
   declined: Declined[],
-  secrets: string[],
   wording: Wording = { headline: 'A login was refused, as no verifier accepted its token.' },
 ): Error {
   const { headline, ...forClient } = wording;
-  // An app's own verifier may quote anything.
-  const printable = (text: unknown, length: number) =>
-    scrubText(String(text), secrets)
-      .replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?')
-      .slice(0, length);
-
   const checks = [];
   const lines = [headline];
   for (const { verifier, failed } of declined) {
@@ -39,8 +28,7 @@ export function refuseToken(
       lines.push(`  "${verifier}" gave no reason.`);
       continue;
     }
-    const check = printable(failed.check, MAX_CHECK_LENGTH);
-    const message = printable(failed.message, MAX_MESSAGE_LENGTH);
+    const { check, message } = failed;
     checks.push({ verifier, check, message });
     lines.push(`  "${verifier}" failed the ${check} check. ${message}`);
   }

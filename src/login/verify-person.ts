@@ -53,7 +53,7 @@ export async function verifyPerson(
     }
   }
   if (errors.length > 0) throw errors.find(isConfigError) ?? unavailable();
-  throw refuseToken(failures, declined, [token, nonce ?? '']);
+  throw refuseToken(failures, declined);
 }
 
 const isTooLarge = (text: string): boolean =>

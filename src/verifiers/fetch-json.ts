@@ -1,6 +1,6 @@
 import { readEnv } from '../config/environment.js';
 import { causesOf } from '../diagnosis/scrub.js';
-import { ConfigError, ProviderUnavailableError } from '../errors.js';
+import { ConfigError, markOwnText, ProviderUnavailableError } from '../errors.js';
 import { withDeadline } from '../limits/deadline.js';
 import { readText } from '../limits/read-text.js';
 import { quote } from './refusal.js';
@@ -38,7 +38,7 @@ export interface NetworkOptions {
 export const NETWORK_OPTIONS = ['fetch', 'allowHttp'];
 
 export const outage = (url: string, what: string, options?: ErrorOptions): Error =>
-  new ProviderUnavailableError(`${new URL(url).host} ${what}.`, options);
+  markOwnText(new ProviderUnavailableError(`${new URL(url).host} ${what}.`, options));
 
 /** An answer that shows a wrong setting. The operator hears of a mistake, and the client of an outage. */
 export const mistake = (url: string, what: string): Error =>

@@ -1,3 +1,4 @@
+import { markOwnText } from '../errors.js';
 import type { FailedCheck, VerifyOptions } from '../types.js';
 
 const MAX_QUOTED_LENGTH = 120;
@@ -5,7 +6,7 @@ const MAX_QUOTED_ITEMS = 4;
 
 /** Says why, and gives what `verifyToken` gives for a refusal. */
 export function refuse({ onRefusal }: VerifyOptions, failed: FailedCheck): null {
-  onRefusal?.(failed);
+  onRefusal?.(markOwnText(failed));
   return null;
 }
 

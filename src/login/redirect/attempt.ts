@@ -64,7 +64,7 @@ export function refuseAttempt(
   provider: string | undefined,
   failed: FailedCheck | undefined,
 ): Error {
-  return refuseToken(failures, [{ verifier: provider ?? 'redirect', failed }], [], {
+  return refuseToken(failures, [{ verifier: provider ?? 'redirect', failed }], {
     headline: 'A sign-in by redirect was refused.',
     message: REDIRECT_FAILURES[failure],
     tag: failureTag(failure),

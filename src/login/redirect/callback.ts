@@ -1,3 +1,4 @@
+import { scrubText } from '../../diagnosis/scrub.js';
 import { errorFor } from '../../failures.js';
 import { fingerprint, type Landing, type RedirectFailure, writeLanding } from '../../protocol.js';
 import type { FailedCheck } from '../../types.js';
@@ -102,7 +103,8 @@ function checkAttempt(flow: Flow, attempt: Attempt, { path }: CallbackRequest): 
 function readError(flow: Flow, { provider }: Attempt, params: URLSearchParams): Fault | undefined {
   const error = params.get('error');
   if (!error) return undefined;
-  const message = `The provider has answered ${quote(error)}. Its description is ${quote(params.get('error_description'))}.`;
+  const scrubbed = (text: string | null) => quote(text && scrubText(text, []));
+  const message = `The provider has answered ${scrubbed(error)}. Its description is ${scrubbed(params.get('error_description'))}.`;
   if (DENIALS.test(error)) return ['ACCESS_DENIED', { check: 'consent', message }];
   if (WRONG_SETTINGS.includes(error)) {
     flow.failures.warnOnce(

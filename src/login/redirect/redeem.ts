@@ -1,6 +1,6 @@
 import type { LoginRequest } from '../../config/options.js';
 import { sha256Base64Url } from '../../sha256.js';
-import type { BasicUser, FailedCheck } from '../../types.js';
+import type { BasicUser, FailedCheck, ProviderTokens } from '../../types.js';
 import { askVerifier } from '../ask-verifier.js';
 import type { LoginInput } from '../verify-person.js';
 import { codeRequestOf, type Flow, type Result, refuseAttempt, withProvider } from './attempt.js';
@@ -35,11 +35,15 @@ export async function redeem(
     throw refuseAttempt(flow, 'ATTEMPT_EXPIRED', provider, { check: 'time', message });
   }
 
-  // Through the verifier as the app has listed it, so that any rule wrapped around it applies.
-  const verifyToken = (providerToken: string) => askVerifier(verifier, providerToken, result.nonce);
   const secrets = [answer.code, result.codeVerifier];
+  // The app's own code sees the provider's tokens, and may quote one in an error.
+  const onTokens = ({ accessToken, refreshToken = '' }: ProviderTokens) =>
+    secrets.push(accessToken, refreshToken);
+  // Through the verifier as the app has listed it, so that any rule wrapped around it applies.
+  const verifyToken = (providerToken: string) =>
+    askVerifier(verifier, providerToken, result.nonce, secrets);
   const { person, failed } = await withProvider(flow, { provider, secrets }, async () =>
-    (await codeFlow()).redeem(codeRequestOf(flow, result), answer, verifyToken),
+    (await codeFlow()).redeem(codeRequestOf(flow, result), answer, verifyToken, onTokens),
   );
   if (person) return { ...person, identityProvider: provider };
   const isOfAttempt = failed && CHECKS_OF_THE_ATTEMPT.includes(failed.check);

@@ -11,7 +11,6 @@ import type {
 import { quote } from '../refusal.js';
 import { exchangeCode, type TokenEndpoint } from './exchange.js';
 import type { Client } from './options.js';
-import { withoutTokens } from './with-flow.js';
 
 /** Where a provider is, and how it wants to be spoken to. */
 export interface Server extends TokenEndpoint {
@@ -68,17 +67,15 @@ export function codeFlow(client: Client, provider: FlowProvider): CodeFlow {
       return url.href;
     },
 
-    async redeem(request, answer, verifyToken) {
+    async redeem(request, answer, verifyToken, onTokens) {
       const server = await provider.server();
       // Before the exchange, so that one provider's code never goes to another.
       const mixedUp = checkIss(server, answer.iss);
       if (mixedUp) return { failed: mixedUp };
       const { tokens, failed } = await exchangeCode(client, server, request, answer.code);
       if (!tokens) return { failed };
-      const verdict = await withoutTokens(
-        tokens,
-        provider.identify({ tokens, request, answer, verifyToken }),
-      );
+      onTokens?.(tokens);
+      const verdict = await provider.identify({ tokens, request, answer, verifyToken });
       return verdict.person ? { person: { ...verdict.person, tokens } } : verdict;
     },
   };

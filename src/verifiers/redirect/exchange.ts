@@ -102,7 +102,8 @@ function tokensOf(granted: oauth.TokenEndpointResponse, idToken: string | null):
 function explain(url: string, reply: Json, secrets: string[]): FailedCheck {
   const error = textOf(reply.error) ?? '';
   const description = textOf(reply.error_description);
-  const said = quote(error) + (description ? ` (${quote(scrubText(description, secrets))})` : '');
+  const scrubbed = (text: string) => quote(scrubText(text, secrets));
+  const said = scrubbed(error) + (description ? ` (${scrubbed(description)})` : '');
   if (BAD_CODE.includes(error)) {
     const message = `The provider has refused the code with ${said}. It is used, old or another attempt's.`;
     return { check: 'code', message };

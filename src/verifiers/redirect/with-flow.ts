@@ -1,13 +1,4 @@
-import { scrubError } from '../../diagnosis/scrub.js';
-import { isTRPCError } from '../../failures.js';
-import type {
-  BasicUser,
-  CodeFlow,
-  FailedCheck,
-  ProviderTokens,
-  TokenVerifier,
-  Verdict,
-} from '../../types.js';
+import type { BasicUser, CodeFlow, FailedCheck, TokenVerifier, Verdict } from '../../types.js';
 
 /**
  * Gives a verifier its redirect. An app can wrap `verifyToken` in a rule of its own, and that rule must
@@ -29,17 +20,14 @@ export function withFlow(verifier: TokenVerifier, load: () => Promise<CodeFlow>)
 
   const redeemWith =
     (flow: CodeFlow): CodeFlow['redeem'] =>
-    async (request, answer, verifyAsListed) => {
-      const verdict = await flow.redeem(request, answer, (token) =>
-        verifyAlone(token, request.nonce),
-      );
+    async (request, answer, verifyAsListed, onTokens) => {
+      const verify = (token: string) => verifyAlone(token, request.nonce);
+      const verdict = await flow.redeem(request, answer, verify, onTokens);
       const tokens = verdict.person?.tokens;
       if (!verdict.person || !tokens) return verdict;
       const token = tokens.idToken ?? tokens.accessToken;
       found.set(token, verdict.person);
-      const ruled = await withoutTokens(tokens, verifyAsListed(token)).finally(() =>
-        found.delete(token),
-      );
+      const ruled = await verifyAsListed(token).finally(() => found.delete(token));
       return ruled.person ? { person: { ...ruled.person, tokens } } : ruled;
     };
 
@@ -51,14 +39,4 @@ export function withFlow(verifier: TokenVerifier, load: () => Promise<CodeFlow>)
       return { authorizationUrl: flow.authorizationUrl, redeem: redeemWith(flow) };
     },
   };
-}
-
-/** The app's own code sees the provider's tokens, and may quote one in an error that is then logged. */
-export function withoutTokens<T>(
-  { accessToken, refreshToken }: ProviderTokens,
-  work: Promise<T>,
-): Promise<T> {
-  return work.catch((error) => {
-    throw isTRPCError(error) ? error : scrubError(error, [accessToken, refreshToken ?? '']);
-  });
 }
