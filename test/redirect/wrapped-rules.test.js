@@ -1,6 +1,7 @@
 import { oauthVerifier } from 'trpc-essentials/verifiers';
 import { describe, expect, test } from 'vitest';
 import { codeOf } from '../support/clients.js';
+import { deferred } from '../support/clock.js';
 import { captureConsole } from '../support/console.js';
 import { testProvider } from '../support/provider.js';
 import { device, failureOf, redirectApp, verifierFor } from '../support/redirect.js';
@@ -53,5 +54,51 @@ describe.each([
     expect(await failureOf(device(site).signIn('ann'))).toBe('SERVICE_UNAVAILABLE');
     expect(site.events[0].error.message).toBe('GET /tokens/[removed] failed');
     expect(await codeOf(site.login(accessToken))).toBe('UNAUTHORIZED');
+  });
+});
+
+describe('while a slow rule has a sign-in before it', () => {
+  /** The provider gives one access token for both codes, as GitHub and Discord can. */
+  async function twoSignInsWithOneToken() {
+    captureConsole();
+    const provider = await testProvider();
+    const inner = plainOAuth(provider);
+    const waiting = [];
+    async function verifyToken(token, options) {
+      if (options.nonce !== undefined) {
+        const turn = deferred();
+        waiting.push({ token, release: turn.resolve });
+        await turn.promise;
+      }
+      return inner.verifyToken(token, options);
+    }
+    const site = await redirectApp({ provider, verifiers: [{ ...inner, verifyToken }] });
+    const earlier = await redirectApp({ provider, verifiers: [inner] });
+    await device(earlier).signIn('ann');
+    const access_token = provider.requests.at(-1).headers.authorization.replace('Bearer ', '');
+    const outcomes = [];
+    for (const { land, finish } of [device(site), device(site)]) {
+      const url = await land('ann');
+      provider.answerNext({ body: { access_token } });
+      outcomes.push(failureOf(finish(url)));
+      await expect.poll(() => waiting).toHaveLength(outcomes.length);
+    }
+    return { site, waiting, outcomes };
+  }
+
+  test('another one with the same token finishes too', async () => {
+    const { waiting, outcomes } = await twoSignInsWithOneToken();
+    for (const [index, { release }] of waiting.entries()) {
+      release();
+      expect(await outcomes[index]).toBe('OK');
+    }
+  });
+
+  test('its access token is still useless at login', async () => {
+    const { site, waiting, outcomes } = await twoSignInsWithOneToken();
+    const code = await codeOf(site.login(waiting[0].token));
+    for (const { release } of waiting) release();
+    await Promise.all(outcomes);
+    expect(code).toBe('UNAUTHORIZED');
   });
 });

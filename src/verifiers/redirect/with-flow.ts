@@ -1,4 +1,11 @@
-import type { BasicUser, CodeFlow, FailedCheck, TokenVerifier, Verdict } from '../../types.js';
+import type {
+  BasicUser,
+  CodeFlow,
+  FailedCheck,
+  TokenVerifier,
+  Verdict,
+  VerifyOptions,
+} from '../../types.js';
 
 /**
  * Gives a verifier its redirect. An app can wrap `verifyToken` in a rule of its own, and that rule must
@@ -6,8 +13,17 @@ import type { BasicUser, CodeFlow, FailedCheck, TokenVerifier, Verdict } from '.
  * presents the token to the verifier as the app has listed it, which for that moment gives this person.
  */
 export function withFlow(verifier: TokenVerifier, load: () => Promise<CodeFlow>): TokenVerifier {
-  /** By the provider's token, which no client has seen. An entry lasts for one call. */
-  const found = new Map<string, BasicUser>();
+  /** One entry for each sign-in that is being presented. Two can have the same token, as on GitHub. */
+  const presented = new Set<{ token: string; nonce: string; person: BasicUser }>();
+
+  /** A wrapper may drop the options. If it passes them on, the attempt's secret nonce must be in them. */
+  function findPresented(token: string, options: VerifyOptions = {}): BasicUser | undefined {
+    for (const entry of presented) {
+      const isSameAttempt = !('nonce' in options) || options.nonce === entry.nonce;
+      if (entry.token === token && isSameAttempt) return entry.person;
+    }
+    return undefined;
+  }
 
   async function verifyAlone(token: string, nonce: string): Promise<Verdict> {
     let failed: FailedCheck | undefined;
@@ -26,14 +42,16 @@ export function withFlow(verifier: TokenVerifier, load: () => Promise<CodeFlow>)
       const tokens = verdict.person?.tokens;
       if (!verdict.person || !tokens) return verdict;
       const token = tokens.idToken ?? tokens.accessToken;
-      found.set(token, verdict.person);
-      const ruled = await verifyAsListed(token).finally(() => found.delete(token));
+      const entry = { token, nonce: request.nonce, person: verdict.person };
+      presented.add(entry);
+      const ruled = await verifyAsListed(token).finally(() => presented.delete(entry));
       return ruled.person ? { person: { ...ruled.person, tokens } } : ruled;
     };
 
   return {
     name: verifier.name,
-    verifyToken: async (token, options) => found.get(token) ?? verifier.verifyToken(token, options),
+    verifyToken: async (token, options) =>
+      findPresented(token, options) ?? verifier.verifyToken(token, options),
     async codeFlow() {
       const flow = await load();
       return { authorizationUrl: flow.authorizationUrl, redeem: redeemWith(flow) };
