@@ -14,6 +14,8 @@ export const isOwnText = (holder: unknown): boolean =>
 export class ConfigError extends Error {
   override name = 'ConfigError';
   readonly code = 'ERR_ESSENTIALS_CONFIG';
+  /** The option of `createAuth` that is wrong, if it was read only when a request needed it. */
+  declare option?: string;
 
   constructor(message: string, options?: ErrorOptions) {
     super(`trpc-essentials: ${message}`, options);

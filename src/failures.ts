@@ -2,6 +2,7 @@ import { type TRPC_ERROR_CODE_KEY, TRPCError } from '@trpc/server';
 import { createThrottle, isProduction, warn } from './diagnosis/console.js';
 import { asMistake } from './diagnosis/mistakes.js';
 import { causesOf, scrubError } from './diagnosis/scrub.js';
+import { isConfigError } from './errors.js';
 import { withDeadline } from './limits/deadline.js';
 import { MISSING_MESSAGE, UNAVAILABLE_MESSAGE } from './protocol.js';
 import type { AuthEvent, Awaitable, RefusalReason } from './types.js';
@@ -85,9 +86,11 @@ export function createFailures(
     if (isDue(cause)) console.error(`trpc-essentials: ${headline}${detail}`, error);
   }
 
-  /** Tells the operator of a failure in `source`, and gives the kind of fault that it is. */
-  function report(source: string, thrown: unknown, about: Circumstances = {}): Fault {
-    const { userId } = about;
+  /** Tells the operator of a failure in `place`, and gives the kind of fault that it is. */
+  function report(place: string, thrown: unknown, about: Circumstances = {}): Fault {
+    const option = isConfigError(thrown) ? thrown.option : undefined;
+    const source = option ?? place;
+    const userId = option ? undefined : about.userId;
     const secrets = [...(about.secrets ?? []).filter((s) => s !== undefined), ...serverSecrets()];
     const mistake = asMistake(thrown);
     const error = scrubError(mistake ?? thrown, secrets);

@@ -1,7 +1,7 @@
 import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
 import { demand } from '../errors.js';
 import { DEFAULT_COOKIE_NAME, isCookieName } from '../protocol.js';
-import { checkSetting, tidy } from './environment.js';
+import { checkOption, tidy } from './environment.js';
 import type { CookieOptions } from './options.js';
 
 /** The `cookie` option, checked. The two functions read a setting that may be lazy. */
@@ -22,8 +22,8 @@ export function checkCookie(options: CookieOptions): CookieSettings {
   return {
     name,
     secure,
-    origins: checkSetting(origins, checkOrigins),
-    domain: domain === undefined ? () => undefined : checkSetting(domain, checkDomain),
+    origins: checkOption('cookie', origins, checkOrigins),
+    domain: domain === undefined ? () => undefined : checkOption('cookie', domain, checkDomain),
   };
 }
 

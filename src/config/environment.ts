@@ -1,3 +1,4 @@
+import { isConfigError } from '../errors.js';
 import type { Lazy } from '../types.js';
 
 /** Drops what `docker --env-file` and shells leave on a value: space, a CR, a pair of quotes. */
@@ -22,6 +23,22 @@ export function checkSetting<T, R>(
     checked ??= check(isLazy(setting) ? setting() : setting);
     return checked;
   };
+}
+
+/** `checkSetting` for an option of `createAuth`. The log then blames the option, and not its first reader. */
+export function checkOption<T, R>(
+  option: string,
+  setting: Lazy<T> | undefined,
+  check: (value: T | undefined) => R,
+): () => R {
+  return checkSetting(setting, (value) => {
+    try {
+      return check(value);
+    } catch (error) {
+      if (isConfigError(error)) error.option ??= option;
+      throw error;
+    }
+  });
 }
 
 const isLazy = <T>(setting: Lazy<T> | undefined): setting is () => T | undefined =>

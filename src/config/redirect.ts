@@ -1,6 +1,6 @@
 import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
 import { demand } from '../errors.js';
-import { checkSetting, tidy } from './environment.js';
+import { checkOption, tidy } from './environment.js';
 import type { RedirectOptions } from './options.js';
 
 /** The `redirect` option, checked. The two functions read a setting that may be lazy. */
@@ -22,8 +22,8 @@ export function checkRedirect(options: RedirectOptions): RedirectSettings {
   warnOfUnknownOptions('`redirect`', options, ['callbackUrl', 'appUrls', 'tieToBrowser']);
   const tie = options.tieToBrowser;
   return {
-    callbackUrl: checkSetting(options.callbackUrl, checkCallbackUrl),
-    appUrls: checkSetting(options.appUrls, checkAppUrls),
+    callbackUrl: checkOption('redirect', options.callbackUrl, checkCallbackUrl),
+    appUrls: checkOption('redirect', options.appUrls, checkAppUrls),
     tieToBrowser: (appUrl) => (typeof tie === 'function' ? tie(appUrl) : tie) !== false,
   };
 }

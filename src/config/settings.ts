@@ -5,7 +5,7 @@ import { DEFAULT_RESPONSE_HEADER } from '../protocol.js';
 import type { Duration, Lazy } from '../types.js';
 import { checkCookie } from './cookie.js';
 import { parseDuration } from './duration.js';
-import { checkSetting, readEnv } from './environment.js';
+import { checkOption, readEnv } from './environment.js';
 import type { AuthOptions } from './options.js';
 import { checkRedirect } from './redirect.js';
 
@@ -72,17 +72,17 @@ export function checkOptions(options: AuthOptions) {
 
   const issuer = checkName('issuer', options.issuer);
   const audience = checkName('audience', options.audience);
-  const ttlMs = checkSetting(options.tokenTtl, readTokenTtl);
-  const maxAgeMs = checkSetting(options.maxSessionAge, (given = '30d') =>
+  const ttlMs = checkOption('tokenTtl', options.tokenTtl, readTokenTtl);
+  const maxAgeMs = checkOption('maxSessionAge', options.maxSessionAge, (given = '30d') =>
     parseDuration('maxSessionAge', given, 1000),
   );
-  const recheckMs = checkSetting(options.recheckEvery, (given = '10s') =>
+  const recheckMs = checkOption('recheckEvery', options.recheckEvery, (given = '10s') =>
     parseDuration('recheckEvery', given, 10),
   );
-  const storeTimeoutMs = checkSetting(options.storeTimeout, (given = '3s') =>
+  const storeTimeoutMs = checkOption('storeTimeout', options.storeTimeout, (given = '3s') =>
     parseDuration('storeTimeout', given, 10),
   );
-  const refreshEveryMs = checkSetting(options.refreshEvery, (given) =>
+  const refreshEveryMs = checkOption('refreshEvery', options.refreshEvery, (given) =>
     given === undefined ? 0 : checkRefreshEvery(given, ttlMs()),
   );
   const { secret, keys, rules, onEvent, cookie } = options;
@@ -127,7 +127,7 @@ export function checkOptions(options: AuthOptions) {
 /** A function that gives nothing is refused, as that would turn the check off. */
 function checkName(option: string, setting: Lazy<string> | undefined): () => string | undefined {
   if (setting === undefined) return () => undefined;
-  return checkSetting(setting, (given) => {
+  return checkOption(option, setting, (given) => {
     demand(isText(given), `\`${option}\` is empty. Give it a value, or leave it out.`);
     return given;
   });

@@ -1,7 +1,7 @@
 import type { CryptoKey, JWK } from 'jose';
 import * as base64url from 'jose/base64url';
 import { importJWK } from 'jose/key/import';
-import { checkSetting, readEnv, tidy } from '../config/environment.js';
+import { checkOption, readEnv, tidy } from '../config/environment.js';
 import type { AuthOptions } from '../config/options.js';
 import { ConfigError } from '../errors.js';
 
@@ -25,9 +25,10 @@ export function loadKeys({
   secret,
   keys,
 }: Pick<AuthOptions, 'secret' | 'keys'>): () => SessionKey[] {
-  if (keys === undefined) return checkSetting(secret, fromSecrets);
-  const givenSecrets = secret === undefined ? undefined : checkSetting(secret, fromSecrets);
-  const checked = checkSetting(keys, (jwks) => {
+  if (keys === undefined) return checkOption('secret', secret, fromSecrets);
+  const givenSecrets =
+    secret === undefined ? undefined : checkOption('secret', secret, fromSecrets);
+  const checked = checkOption('keys', keys, (jwks) => {
     const pairs = fromJwks(jwks);
     const canSign = pairs[0]?.privateText !== undefined;
     const hasSecret = givenSecrets || readEnv('ESSENTIALS_JWT_SECRET');
@@ -49,7 +50,7 @@ function fromSecrets(given: string | readonly string[] | undefined): SessionKey[
   const secrets = [given ?? readEnv('ESSENTIALS_JWT_SECRET') ?? []].flat();
   if (secrets.length === 0) {
     throw new ConfigError(
-      `There is no \`secret\`. Pass one of at least 32 bytes, or set ESSENTIALS_JWT_SECRET. ${MAKE_A_SECRET}`,
+      `There is no \`secret\`. Set the variable that you pass as \`secret\`, or ESSENTIALS_JWT_SECRET, to at least 32 bytes. ${MAKE_A_SECRET}`,
     );
   }
   return secrets.map((text) => {

@@ -2,11 +2,20 @@ import { inspect } from 'node:util';
 import { sqlStore } from 'trpc-essentials/sql';
 import { describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
-import { createApp, editableUsers, fakeSessions, SECRET, testAuth } from '../support/app.js';
-import { request } from '../support/clients.js';
+import {
+  createApp,
+  editableUsers,
+  fakeSessions,
+  people,
+  SECRET,
+  testAuth,
+} from '../support/app.js';
+import { codeOf, request } from '../support/clients.js';
 import { advance, MINUTE, SECOND } from '../support/clock.js';
 import { captureConsole } from '../support/console.js';
 import { emptyDatabase } from '../support/database.js';
+import { testProvider } from '../support/provider.js';
+import { device, redirectApp, verifierFor } from '../support/redirect.js';
 import { serve } from '../support/servers.js';
 
 const failingUsers = (error) => ({ getOrCreateUser: () => Promise.reject(error) });
@@ -189,4 +198,22 @@ test.each([
   [{ cookie: { domain: 'https://example.com' } }, /`cookie.domain`/],
 ])('%j stops start-up', (options, message) => {
   expect(() => testAuth(options)).toThrow(message);
+});
+
+describe.each([
+  ['secret', { secret: () => undefined }],
+  ['keys', { keys: () => undefined }],
+])('with `%s` unset, the log blames that option', (source, options) => {
+  test.each([
+    ['a login', (site) => device(site).trpc.auth.login.mutate({ token: 'ann' })],
+    ['the start of a redirect', (site) => device(site).start()],
+  ])('at %s', async (_, signIn) => {
+    const printed = captureConsole();
+    const provider = await testProvider();
+    const verifiers = [people(), verifierFor(provider)];
+    const site = await redirectApp({ verifiers, ...options });
+    expect(await codeOf(signIn(site))).toBe('INTERNAL_SERVER_ERROR');
+    expect(site.events).toEqual([{ type: 'mistake', source, error: expect.any(Error) }]);
+    expect(printed).toEqual([expect.stringContaining(`\`${source}\` is set up wrongly.`)]);
+  });
 });
