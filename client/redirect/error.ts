@@ -29,9 +29,10 @@ export function errorOfCall(cause: unknown): SignInError {
   const text = String(message);
   const failure = readFailureTag(text);
   if (failure) return errorOf(failure, { cause });
-  // The link and the React provider speak so of a login whose session has not stuck.
-  if (text.startsWith('trpc-essentials:')) return new SignInError('NO_SESSION', text, { cause });
   // The cast holds: that is where tRPC puts its code. There is none if the server has not answered.
   const code = isObject(data) ? (data.code as TRPC_ERROR_CODE_KEY | undefined) : undefined;
-  return new SignInError(code ?? 'SERVICE_UNAVAILABLE', text, { cause });
+  if (code) return new SignInError(code, text, { cause });
+  // The link and the React provider start a message like this when a login has left no session.
+  const hasNoSession = text.startsWith('trpc-essentials:');
+  return new SignInError(hasNoSession ? 'NO_SESSION' : 'SERVICE_UNAVAILABLE', text, { cause });
 }

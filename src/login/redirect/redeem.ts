@@ -1,4 +1,5 @@
 import type { LoginRequest } from '../../config/options.js';
+import { errorFor } from '../../failures.js';
 import { sha256Base64Url } from '../../sha256.js';
 import type { BasicUser, FailedCheck, ProviderTokens } from '../../types.js';
 import { askVerifier } from '../ask-verifier.js';
@@ -19,7 +20,10 @@ export async function redeem(
   request: LoginRequest,
   linkTo: string | undefined,
 ): Promise<BasicUser> {
-  const result = await flow.results.open(token);
+  const result = await flow.results.open(token).catch((error) => {
+    // Only a wrong setting makes it throw.
+    throw errorFor(flow.failures.report('redirect', error));
+  });
   const verifier = flow.settings.verifiers.find(({ name }) => name === result?.provider);
   const codeFlow = verifier?.codeFlow;
   if (!result || !verifier || !codeFlow) {
