@@ -129,21 +129,25 @@ export const readRefusalTag = (message: Text): string | undefined =>
 export type SessionNote =
   /** The response sets the cookie of the token that this marker describes. */
   | { kind: 'marker'; text: string }
-  /** What the request presented is of no use. */
-  | { kind: 'refused'; tag: string }
+  /** What the request presented is of no use. `hasOneCookie`: it brought one of a session's two cookies. */
+  | { kind: 'refused'; tag: string; hasOneCookie?: boolean }
   /** The response's token comes from `ctx.auth.login`, and is no mere refresh. */
   | { kind: 'custom-login' };
 
+const ONE_COOKIE = ' one-cookie';
+
 export function writeSessionNote(note: SessionNote): string {
   if (note.kind === 'marker') return note.text;
-  return note.kind === 'refused' ? note.tag : 'login';
+  if (note.kind === 'custom-login') return 'login';
+  return note.hasOneCookie ? note.tag + ONE_COOKIE : note.tag;
 }
 
 export function readSessionNote(text: Text): SessionNote | undefined {
   if (!text) return undefined;
   if (text === 'login') return { kind: 'custom-login' };
   if (readMarker(text)) return { kind: 'marker', text };
-  return readRefusalTag(text) ? { kind: 'refused', tag: text } : undefined;
+  if (!readRefusalTag(text)) return undefined;
+  return { kind: 'refused', tag: text, hasOneCookie: text.endsWith(ONE_COOKIE) };
 }
 
 /** The mutations that begin a redirect: to sign in, and to add a provider to the account. */

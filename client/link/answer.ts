@@ -53,6 +53,12 @@ export function readAnswer(
 export const writesHeaders = (meta: unknown): boolean =>
   headersIn(meta)?.get('cache-control')?.includes('no-store') === true;
 
+/** Whether the server says that it has received only one of the session's two cookies. */
+export function hasOneCookie(meta: unknown): boolean {
+  const note = readSessionNote(headersIn(meta)?.get(SESSION_HEADER));
+  return note?.kind === 'refused' && note.hasOneCookie === true;
+}
+
 /** By shape, as React Native and `node-fetch` have `Headers` of their own. */
 function headersIn(meta: unknown): Pick<Headers, 'get'> | undefined {
   const headers = isObject(meta) && isObject(meta.response) ? meta.response.headers : undefined;

@@ -4,7 +4,7 @@
 import type { Operation } from '@trpc/client';
 import { isObject } from '../../src/json.js';
 import { fingerprint } from '../../src/protocol.js';
-import { type Answer, writesHeaders } from './answer.js';
+import { type Answer, hasOneCookie, writesHeaders } from './answer.js';
 import type { Link } from './link.js';
 import type { CallResult } from './operation.js';
 import type { SentCall } from './store-answer.js';
@@ -13,6 +13,9 @@ export const ADD_HEADERS =
   'Give your HTTP link `headers: tokens.headers`, from the store that authLink has.';
 
 export const PASS_OPTIONS = "Pass all of the adapter's options to auth.createContext.";
+
+const ONE_COOKIE =
+  "Only one of the session's two cookies came back. A proxy or a middleware keeps just one Set-Cookie header, or joins them.";
 
 function likelyCause({ session }: Link, answer: Answer, hasAskedStore: boolean): string {
   if (!hasAskedStore) return ADD_HEADERS;
@@ -56,7 +59,7 @@ export async function checkLoginHolds(
       fingerprint: fingerprint(answer.session.text),
     });
   }
-  const cause = likelyCause(link, answer, hasAskedStore);
+  const cause = hasOneCookie(me.meta) ? ONE_COOKIE : likelyCause(link, answer, hasAskedStore);
   throw new Error(
     `trpc-essentials: The login succeeded, but the next call was not signed in. ${cause}`,
   );

@@ -70,8 +70,13 @@ export interface Carrier {
 export const sendNote = (response: HttpResponse, note: SessionNote | undefined): void =>
   response.setHeader(SESSION_HEADER, note && writeSessionNote(note));
 
-export const refusalNote = (presented: string | undefined): SessionNote | undefined =>
-  presented === undefined ? undefined : { kind: 'refused', tag: refusalTag(presented) };
+export const refusalNote = (
+  presented: string | undefined,
+  hasOneCookie = false,
+): SessionNote | undefined =>
+  presented === undefined
+    ? undefined
+    : { kind: 'refused', tag: refusalTag(presented), hasOneCookie };
 
 /** An expired token will do for a logout: another copy of the session may have slid on. */
 export async function sessionOfJwt({ tokens }: Core, jwt: string): Promise<NamedSession> {

@@ -69,6 +69,13 @@ export function cookieCarrier(
     return { token, presented, isOutOfStep: true, seenVersion };
   }
 
+  /** Whether a cookie of the claimed session was lost on the way. An expired token cookie is just gone. */
+  function hasOneCookie(): boolean {
+    if (claim?.kind !== 'session' || claim.marker.exp * 1000 <= Date.now()) return false;
+    const cookies = jar.sessions.get(claim.marker.sid);
+    return cookies !== undefined && (!cookies.jwt || cookies.loginAt === undefined);
+  }
+
   function sendToken(token: SessionToken): void {
     cookies.setToken(token);
     sendNote(response, { kind: 'marker', text: markerOf(token) });
@@ -109,7 +116,7 @@ export function cookieCarrier(
       sendToken(token);
     },
     sendRefresh: sendToken,
-    sendRefusal: (presented) => sendNote(response, refusalNote(presented)),
+    sendRefusal: (presented) => sendNote(response, refusalNote(presented, hasOneCookie())),
 
     async find(presented) {
       const sid = readMarker(presented)?.sid;

@@ -113,6 +113,27 @@ test.each([false, true])(
   },
 );
 
+describe.each(Object.keys(LINKS))('with %s, a cookie login names the cause', (link) => {
+  test.each([
+    ['keeps the first', (lines) => lines[0]],
+    ['keeps the last', (lines) => lines.at(-1)],
+    ['joins them', (lines) => lines.join(', ')],
+  ])('when a proxy %s of the Set-Cookie headers', async (_, collapse) => {
+    async function proxy(url, init) {
+      const response = await fetch(url, init);
+      const headers = new Headers(response.headers);
+      if (headers.has('set-cookie')) headers.set('set-cookie', collapse(headers.getSetCookie()));
+      return new Response(response.body, { status: response.status, headers });
+    }
+    const { trpc } = connect(await serve(createApp({ cookie: true })), {
+      link,
+      fetch: browserFetch(proxy),
+      tokens: createTokenStore({ cookie: true }),
+    });
+    await expect(trpc.auth.login.mutate({ token: 'ann' })).rejects.toThrow('Only one of');
+  });
+});
+
 test('a stored token that does not reach the server names the missing line', async () => {
   const app = createApp();
   const server = await serve(app);
