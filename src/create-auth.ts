@@ -9,7 +9,7 @@ import { createLogins } from './login/login.js';
 import { checkRoles, compileRules } from './session/rules.js';
 import { createSessions } from './session/sessions.js';
 import { createTokens } from './token/tokens.js';
-import { assertSecured } from './trpc/assert-secured.js';
+import { assertSecured, warnIfUnchecked } from './trpc/assert-secured.js';
 import { createContext } from './trpc/context.js';
 import { type Access, createGate } from './trpc/gate.js';
 import { withGuardSignal } from './trpc/guard-signal.js';
@@ -35,6 +35,7 @@ export function createAuth(options: AuthOptions): Untyped {
   const auth: Untyped & { [CORE]: Core } = {
     [CORE]: core,
     async createContext(contextOptions = {}) {
+      warnIfUnchecked(core);
       mounts.noteRequest(contextOptions.info);
       return createContext(core, contextOptions);
     },

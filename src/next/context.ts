@@ -12,6 +12,7 @@ import type { HttpRequest } from '../http/request.js';
 import { HttpResponse } from '../http/response.js';
 import { Allowance } from '../limits/allowance.js';
 import { readBearer, SESSION_HEADER, writeCookieClaim } from '../protocol.js';
+import { warnIfUnchecked } from '../trpc/assert-secured.js';
 import { type AuthContext, ContextAuth } from '../trpc/request-auth.js';
 import { currentRequest, type Place } from './current-request.js';
 
@@ -27,6 +28,7 @@ const NO_COOKIE_MODE =
 const IN_STREAM = `This call cannot write its cookies, as the headers of a streamed response have left. ${PASS_OPTIONS}`;
 
 export async function createNextContext(core: Core): Promise<AuthContext> {
+  warnIfUnchecked(core);
   const { request, place, setCookie } = await currentRequest();
   const response = new HttpResponse();
   const exchange = { core, request, response };

@@ -5,6 +5,16 @@ import { type CompiledRule, closes, implies } from '../session/rules.js';
 import { type Access, gates } from './gate.js';
 import { type Mounts, type Procedure, proceduresOf } from './mounts.js';
 
+const checked = new WeakSet<Core>();
+
+/** Only `assertSecured` says which router is the app's, and so what a procedure's whole path is. */
+export function warnIfUnchecked(core: Core): void {
+  if (checked.has(core) || !core.rules.some(closes)) return;
+  core.failures.warnOnce(
+    "There are `rules`, but auth.assertSecured(appRouter) has not run, so they may miss a call from a sub-router's caller or a Server Action. Call it where you make the router, and guard Server Actions with roleProcedure.",
+  );
+}
+
 export function assertSecured(
   core: Core,
   mounts: Mounts,
@@ -15,6 +25,7 @@ export function assertSecured(
     const loading = Promise.all(unloaded.map(({ load }) => load()));
     return loading.then(() => assertSecured(core, mounts, router));
   }
+  checked.add(core);
   mounts.noteRoot(router);
   const procedures = proceduresOf(router);
   const faults = [

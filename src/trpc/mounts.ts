@@ -28,7 +28,6 @@ export function createMounts(core: Core) {
   const rootPaths = new WeakMap<Procedure, string[]>();
   const guarded = new WeakSet<Procedure>();
   const watched = new WeakSet<object>();
-  let hasSeenRouter = false;
 
   function setPaths(procedure: Procedure, paths: string[]): void {
     mountedAt.set(procedure, paths);
@@ -64,7 +63,6 @@ export function createMounts(core: Core) {
   /** Of two paths that differ by a prefix and come from two routers, the shorter is a sub-router's. */
   function noteRouter(router: AnyTRPCRouter): void {
     if (rules.length === 0) return;
-    hasSeenRouter = true;
     watchLazyParts(router);
     const found = new Map<Procedure, string[]>();
     for (const [path, procedure] of proceduresOf(router)) {
@@ -111,10 +109,6 @@ export function createMounts(core: Core) {
         if (!procedure || known.includes(call.path)) continue;
         setPaths(procedure, [...known.filter((path) => !isPrefixed(call.path, path)), call.path]);
       }
-      if (hasSeenRouter) return;
-      core.failures.warnOnce(
-        'There are `rules`, but no router is known, so they may miss a call from a server-side caller or a Server Action. Call auth.assertSecured(appRouter) at start-up, and guard Server Actions with roleProcedure.',
-      );
     },
   };
 }

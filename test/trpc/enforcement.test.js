@@ -224,11 +224,37 @@ test('a bare procedure in a lazy router is held to its rule on a socket', async 
   );
 });
 
-test("mounting the app's router under a prefix later takes no rule off it", async () => {
-  const { t, auth, protectedProcedure, createContext } = await setUp('ann');
-  const admin = t.router({ wipe: protectedProcedure.mutation(() => 1) });
-  const router = t.router({ admin });
-  auth.assertSecured(router);
-  t.router({ v1: router });
-  expect(await codeOf(admin.createCaller(createContext).wipe())).toBe('FORBIDDEN');
+describe.each([
+  ['is lazy', (t, admin) => t.router({ admin: lazy(async () => admin) })],
+  [
+    'has a root that is mounted again',
+    (t, admin) => {
+      const root = t.router({ admin });
+      t.router({ v1: root });
+      return root;
+    },
+  ],
+])('the caller of a sub-router that %s', (_, makeRoot) => {
+  async function callAsAnn(prepare) {
+    const printed = captureConsole();
+    const [auth, t] = [testAuth({ rules }), initTRPC.create()];
+    const admin = t.router({ wipe: auth.attach(t).protectedProcedure.mutation(() => 1) });
+    await prepare({ auth, t, root: makeRoot(t, admin) });
+    const ctx = await auth.createContext();
+    await ctx.auth.login('ann');
+    return { code: await codeOf(admin.createCaller(ctx).wipe()), printed };
+  }
+
+  test('is held to its rule after assertSecured, whatever is mounted later', async () => {
+    const outcome = await callAsAnn(async ({ auth, t, root }) => {
+      await auth.assertSecured(root);
+      t.router({ v2: root });
+    });
+    expect(outcome).toEqual({ code: 'FORBIDDEN', printed: [] });
+  });
+
+  test('is warned of without it', async () => {
+    const { printed } = await callAsAnn(() => {});
+    expect(printed).toEqual([expect.stringContaining('auth.assertSecured(appRouter) has not run')]);
+  });
 });
