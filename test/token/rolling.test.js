@@ -253,6 +253,19 @@ test.each([
   );
 });
 
+test('a transform sees real values and the samples that the manual lists, and no sample gets out', async () => {
+  const seen = new Set();
+  const org = z.preprocess((value) => {
+    seen.add(value);
+    return value.id;
+  }, z.number().transform(String));
+  const claims = z.object({ org });
+  const { token } = await instance(claims, { org: { id: 7 } }).login('ann');
+  expect(await claimsAt(instance(claims), token)).toEqual({ org: '7' });
+  const listed = [{ id: 7 }, '7', new Date(0), 0n, '', 0, false, [], {}, null];
+  expect(listed).toEqual(expect.arrayContaining([...seen]));
+});
+
 test('with Valibot too, a changed type is refused, and the operator hears whose token it was', async () => {
   const { token, user } = await instance(v.object({ can: v.string() }), { can: 'a' }).login('ann');
   const next = instance(v.object({ can: v.array(v.string()) }));
