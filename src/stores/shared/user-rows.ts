@@ -107,7 +107,9 @@ export function createUserRows(table: Table, { isInherited }: Layout, options: S
     if (type === 'text') return JSON.stringify(roles);
     if (type === 'list' || type === 'json') return [...roles];
     throw new ConfigError(
-      `The table \`${table.name}\` has no column \`roles\` for a list. Add the one of docs/database.md.`,
+      type
+        ? `\`roles\` of the table \`${table.name}\` cannot hold a list. Use the column of docs/database.md.`
+        : `The table \`${table.name}\` has no column \`roles\` for a list. Add the one of docs/database.md.`,
     );
   }
 
