@@ -1,6 +1,7 @@
 import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
 import type { SessionStore, UsersService } from '../types.js';
 import { type Bench, must } from './store-checks/check.js';
+import { ROLE_CHECKS } from './store-checks/roles.js';
 import { SESSION_CHECKS } from './store-checks/sessions.js';
 import { USER_CHECKS } from './store-checks/users.js';
 
@@ -50,7 +51,7 @@ export async function checkStore(store: StoreToCheck): Promise<void> {
     });
   }
 
-  for (const [rule, check] of Object.entries(USER_CHECKS)) {
+  for (const [rule, check] of Object.entries({ ...USER_CHECKS, ...ROLE_CHECKS })) {
     if (users) await attempt(rule, () => check(users, bench));
   }
   for (const [rule, check] of Object.entries(SESSION_CHECKS)) {

@@ -1,8 +1,14 @@
+import { integer, sqliteTable, text } from 'drizzle-orm/sqlite-core';
+import { drizzle } from 'drizzle-orm/sqlite-proxy';
+import Database from 'libsql';
 import { memoryUsers } from 'trpc-essentials';
+import { drizzleStore } from 'trpc-essentials/drizzle';
+import { sqlStore } from 'trpc-essentials/sql';
 import { checkStore } from 'trpc-essentials/testing';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { editableUsers, fakeSessions } from '../support/app.js';
 import { captureConsole } from '../support/console.js';
+import { emptyDatabase } from '../support/database.js';
 import { session } from '../support/records.js';
 
 test('stores with only what is required pass, each by itself too', async () => {
@@ -14,6 +20,51 @@ test('stores with only what is required pass, each by itself too', async () => {
   await checkStore({ sessions });
   expect(sessions.rows.size).toBe(0);
   await expect(checkStore({})).rejects.toThrow('needs `users`, `sessions` or both');
+});
+
+test('sqlStore passes', async () => {
+  const store = sqlStore((await emptyDatabase())());
+  await store.migrate();
+  await expect(checkStore(store)).resolves.toBeUndefined();
+});
+
+/** A Drizzle store on SQLite in memory. `userColumns` may have `roles` and `createdAt`. */
+function drizzleOnSqlite(userColumns) {
+  const database = new Database(':memory:');
+  onTestFinished(() => database.close());
+  database.exec(`
+    create table users (id text primary key, email text, roles text, createdAt integer);
+    create table accounts (provider text, subject text, userId text, primary key (provider, subject));
+    create table sessions (id text primary key, userId text, userAgent text,
+      createdAt integer, lastSeenAt integer, expiresAt integer);`);
+  const db = drizzle(async (query, values, method) => {
+    const statement = database.prepare(query);
+    return { rows: method === 'run' ? [statement.run(values)] : statement.raw().all(values) };
+  });
+  const columns = (type, ...names) => Object.fromEntries(names.map((name) => [name, type(name)]));
+  return drizzleStore(db, {
+    users: sqliteTable('users', { ...columns(text, 'id', 'email'), ...userColumns }),
+    accounts: sqliteTable('accounts', columns(text, 'provider', 'subject', 'userId')),
+    sessions: sqliteTable('sessions', {
+      ...columns(text, 'id', 'userId', 'userAgent'),
+      ...columns(integer, 'createdAt', 'lastSeenAt', 'expiresAt'),
+    }),
+  });
+}
+
+test('drizzleStore passes, with roles and a timestamp', async () => {
+  const printed = captureConsole();
+  const roles = text('roles', { mode: 'json' });
+  const createdAt = integer('createdAt', { mode: 'timestamp' }).notNull();
+  await checkStore(drizzleOnSqlite({ roles, createdAt }));
+  expect(printed).toEqual([]);
+});
+
+test('a table may have no `roles`, but not a `roles` that cannot hold a list', async () => {
+  await checkStore(drizzleOnSqlite({}));
+  await expect(checkStore(drizzleOnSqlite({ roles: integer('roles') }))).rejects.toThrow(
+    /`setRoles` replaces.*cannot hold a list/,
+  );
 });
 
 test('a misspelt half is not skipped in silence', async () => {
@@ -69,7 +120,68 @@ const withGetUser = (many) => (users) => {
   };
 };
 
+const withField = (field) => (users) => ({
+  getOrCreateUser: (person) => ({ ...users.getOrCreateUser(person), ...field }),
+});
+
+/** Adds `setRoles` and `getUser`. `write` puts the roles into a map from the ID to the user. */
+const withRoles =
+  (write, { forgetsAtLogin } = {}) =>
+  (users) => {
+    const byId = new Map();
+    return {
+      getOrCreateUser(person) {
+        const user = users.getOrCreateUser(person);
+        if (forgetsAtLogin || !byId.has(user.id)) byId.set(user.id, user);
+        return byId.get(user.id);
+      },
+      getUser: (id) => byId.get(id) ?? null,
+      setRoles: (id, roles) => write(byId.get(id), roles, byId),
+    };
+  };
+const replaceRoles = (user, roles) => Object.assign(user, { roles });
+
+test('a store that knows only its own roles passes, with a warning that they were not checked', async () => {
+  const printed = captureConsole();
+  const onlyKnown = withRoles((user, roles) => {
+    if (roles.some((role) => role !== 'OWNER')) throw new Error('Not in the enum.');
+    replaceRoles(user, roles);
+  });
+  await checkStore({ users: onlyKnown(memoryUsers()) });
+  expect(printed).toEqual([expect.stringMatching(/checked only an empty list.*Not in the enum/)]);
+});
+
 test.each([
+  ['stores no roles', withRoles(() => true), '`getUser` returned []'],
+  ['throws at `setRoles`', withRoles(() => Promise.reject(new Error('Bad array'))), 'Bad array'],
+  ['only adds roles', withRoles((user, roles) => user.roles.push(...roles)), '`setRoles` replaces'],
+  [
+    'returns roles as text',
+    withRoles((user, roles) => replaceRoles(user, JSON.stringify(roles))),
+    '`setRoles` replaces',
+  ],
+  [
+    "sets everyone's roles",
+    withRoles((_, roles, byId) => [...byId.values()].map((user) => replaceRoles(user, roles))),
+    "another user's roles",
+  ],
+  [
+    'resets roles at a login',
+    withRoles(replaceRoles, { forgetsAtLogin: true }),
+    'a login returned',
+  ],
+  ['has numbers as roles', withField({ roles: [1] }), 'list of strings as `roles`'],
+  [
+    'takes milliseconds for seconds',
+    withField({ createdAt: new Date(Date.now() * 1000) }),
+    'present time: `createdAt`',
+  ],
+  [
+    'takes seconds for milliseconds',
+    withField({ updatedAt: new Date(Date.now() / 1000).toISOString() }),
+    'present time: `updatedAt` is 1970',
+  ],
+  ['cannot read a time', withField({ emailVerified: new Date('') }), 'is Invalid Date'],
   ['ignores case', changing((text) => text.toLowerCase()), '"e" and "E" are one user'],
   ['ignores accents', changing((text) => text.replace('é', 'e')), 'Subjects that differ'],
   ['normalises', changing((text) => text.normalize()), 'Subjects that differ'],

@@ -19,15 +19,38 @@ const LOOKALIKES = [
 /** What a database may cut or replace. A store may refuse these, but must not mix them up. */
 const AWKWARD = ['e\0', 'e\0x', '\ud800', '\ud801', `${'x'.repeat(300)}a`, `${'x'.repeat(300)}b`];
 
+/** The times that our stores write into a new user's row, if the table has them. */
+const TIME_FIELDS = ['createdAt', 'updatedAt', 'emailVerified'];
+/** A column may keep only the day, or be read in another time zone. A wrong unit is off by decades. */
+const TIME_TOLERANCE_MS = 2 * 86_400_000;
+
+/** Returns undefined for what is not plainly a time, such as a number, whose unit is unknown. */
+function timeIn(value: unknown): number | undefined {
+  if (value instanceof Date) return value.getTime();
+  const day = typeof value === 'string' && /^\d{4}-\d\d-\d\d/.exec(value)?.[0];
+  return day ? Date.parse(day) : undefined;
+}
+
 export const USER_CHECKS: Checks<UsersService> = {
   async 'A person is the same user at each login'(_, { person, logIn }) {
     const ann = person();
     const user = await logIn(ann);
     must(typeof user?.id === 'string' && user.id, 'the user has no string as `id`');
-    must(Array.isArray(user.roles), 'the user has no list as `roles`');
+    must(
+      Array.isArray(user.roles) && user.roles.every((role) => typeof role === 'string'),
+      'the user has no list of strings as `roles`',
+    );
     must(user.identityProvider === ann.identityProvider, 'the user has another `identityProvider`');
     const again = await logIn({ ...ann, email: null, firstName: 'Other' });
     must(again.id === user.id, 'a login with another name and no address gave another user');
+  },
+
+  async "A new user's timestamps are the present time"(_, { person, logIn }) {
+    for (const [field, value] of Object.entries(await logIn(person()))) {
+      const time = TIME_FIELDS.includes(field) ? timeIn(value) : undefined;
+      if (time === undefined) continue;
+      must(Math.abs(time - Date.now()) < TIME_TOLERANCE_MS, `\`${field}\` is ${value}`);
+    }
   },
 
   async 'First logins at once make one user'(_, { person, logIn }) {
