@@ -12,11 +12,22 @@ export function sessionStatements(
 ): Pick<Tables, 'touchMany' | 'takeSessions'> {
   const id = columnOf(table, 'id');
 
+  /** For versions of Drizzle that cannot build the one statement for a whole batch. */
+  async function touchOneByOne(touches: Touch[]): Promise<string[]> {
+    const updates = touches.map(({ id: sessionId, ...times }) =>
+      write(db.update(table).set(times).where(eq(id, sessionId)).returning({ id })),
+    );
+    return idsOf((await Promise.all(updates)).flat());
+  }
+
   async function touchMany(touches: Touch[]): Promise<string[]> {
     if (dialect === 'sqlite') {
       const given = touchesAsTable<SQL>(sql, touches);
-      const update = db.update(table).set(given.times).from(sql`${given.table} as touches`);
-      return idsOf(await write(update.where(eq(id, given.id)).returning({ id })));
+      const update = db.update(table).set(given.times);
+      // `update ... from` came with Drizzle 0.36.3.
+      if (typeof update.from !== 'function') return touchOneByOne(touches);
+      const joined = update.from(sql`${given.table} as touches`);
+      return idsOf(await write(joined.where(eq(id, given.id)).returning({ id })));
     }
     const isAsked = inArray(id, idsOf(touches));
     const update = db.update(table).set(timesById<SQL>(sql, id, touches));
@@ -25,6 +36,8 @@ export function sessionStatements(
       await update.where(isAsked);
       return idsOf(await uncached(asked()));
     }
+    // An update can be part of a `with` since Drizzle 0.39, which gave it this method.
+    if (!Reflect.has(update, 'getSelectedFields')) return touchOneByOne(touches);
     const unlocked = asked().for('update', { skipLocked: true });
     const touched = db.$with('touched').as(update.where(inArray(id, unlocked)).returning({ id }));
     return idsOf(await uncached(db.with(touched).select({ id }).from(table).where(isAsked)));
