@@ -169,8 +169,7 @@ test.each([
   const ids = await addPeople(library);
   await db.insert(schema.posts).values({ name: 'Mine', createdById: ids.ann });
 
-  // create-t3-app installs drizzle-orm 0.41.
-  const options = { from: schema, isOldest: true };
+  const options = { from: schema };
   const store = (await openDrizzle(database, withOurAdditions(text, dialect), options)).store();
   await expectEveryoneToMove(store, library, ids);
 
@@ -207,7 +206,7 @@ test("the docs' tables go into the schema of a create-t3-app with no sign-in, un
   const text =
     t3Schema('base-sqlite').replace('{ index,', '{ index, primaryKey,') +
     docs.slice(docs.indexOf('export const users'));
-  const store = (await openDrizzle(database, text, { isOldest: true })).store();
+  const store = (await openDrizzle(database, text)).store();
   const { user } = await createApp(store).login('ann');
   expect(await database.query('select id from project1_user')).toEqual([{ id: user.id }]);
 });

@@ -12,7 +12,8 @@ import {
 } from 'drizzle-orm';
 import type { PgColumn, PgDatabase, PgQueryResultHKT, PgTable } from 'drizzle-orm/pg-core';
 import { isObject } from '../../json.js';
-import type { Column, Dialect, Row, Table, Where } from '../shared/table.js';
+import type { Dialect, Row, Table, Where } from '../shared/table.js';
+import { describeColumn, timeFor } from './columns.js';
 import type { Write } from './libsql-file.js';
 
 /** PostgreSQL's types stand for those of all three dialects. */
@@ -60,6 +61,15 @@ export function adaptTable({ db, dialect, write }: Connection, table: PgTable): 
 
   const fields = dialect === 'sqlite' ? qualifiedColumns(table) : getTableColumns(table);
 
+  /** The store writes every time as a `Date`, which a column in `string` mode does not take. */
+  function withColumnTimes(row: Row): Row {
+    const entries = Object.entries(row).map(([name, value]) => [
+      name,
+      value instanceof Date ? timeFor(columnOf(table, name), dialect, value) : value,
+    ]);
+    return Object.fromEntries(entries);
+  }
+
   /** Drivers report a count in many ways, so rows are counted where the dialect can return them. */
   async function count(
     query: PromiseLike<unknown> & { returning(fields: Row): PromiseLike<Row[]> },
@@ -71,7 +81,9 @@ export function adaptTable({ db, dialect, write }: Connection, table: PgTable): 
 
   return {
     name: getTableName(table),
-    columns: Object.fromEntries(columns.map(([name, column]) => [name, describe(column, dialect)])),
+    columns: Object.fromEntries(
+      columns.map(([name, column]) => [name, describeColumn(column, dialect)]),
+    ),
 
     async find(where, { orderBy, limit } = {}) {
       const query = db.select(fields).from(table).where(conditionOf(table, where)).$dynamic();
@@ -82,25 +94,11 @@ export function adaptTable({ db, dialect, write }: Connection, table: PgTable): 
 
     async insert(row, standIns = {}) {
       const needed = Object.fromEntries(required.map(([name]) => [name, standIns[name]]));
-      await write(db.insert(table).values({ ...needed, ...row }));
+      await write(db.insert(table).values(withColumnTimes({ ...needed, ...row })));
     },
 
-    update: (where, values) => count(db.update(table).set(values).where(conditionOf(table, where))),
+    update: (where, values) =>
+      count(db.update(table).set(withColumnTimes(values)).where(conditionOf(table, where))),
     delete: (where) => count(db.delete(table).where(conditionOf(table, where))),
   };
-}
-
-function describe(column: PgColumn, dialect: Dialect): Column {
-  const sqlType = column.getSQLType().toLowerCase();
-  const { dataType } = column;
-  if (dataType === 'array') return { type: 'list' };
-  if (dataType === 'json' || dataType === 'date' || dataType === 'boolean')
-    return { type: dataType };
-  if (sqlType.startsWith('bigint') || (dialect === 'sqlite' && sqlType === 'integer')) {
-    return { type: 'bigint' };
-  }
-  if (dataType !== 'string' && !/char|text/.test(sqlType)) return { type: 'other' };
-  // SQLite does not enforce a length.
-  const length = dialect === 'sqlite' ? undefined : /char\((\d+)\)/.exec(sqlType)?.[1];
-  return { type: 'text', maxLength: length ? Number(length) : undefined };
 }

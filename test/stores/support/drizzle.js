@@ -34,19 +34,34 @@ async function migrate({ dialect, query }, from, to) {
   for (const statement of statements) await query(statement);
 }
 
-/** Opens the database with a schema's text, and migrates it there from the schema `from`. */
-export async function openDrizzle(database, text, { driver, isOldest, from = {} } = {}) {
-  const chosen = driver ?? USUAL_DRIVERS[database.dialect];
+/** Before 0.34, a table takes its columns as an object, and each column takes its name. */
+const inOldSyntax = (text) =>
+  text
+    .replace(/^import .* from ('drizzle-orm\/\w+-core');/m, '$&\nimport * as d from $1;')
+    .replaceAll('(d) => ', '')
+    .replace(/(\w+): d\.(\w+)\(/g, "$1: d.$2('$1', ");
+
+/**
+ * Opens the database with a schema's text, and migrates it there from the schema `from`.
+ * `orm` is the name under which package.json installs the version of drizzle-orm to use.
+ */
+export async function openDrizzle(database, text, options = {}) {
+  const { driver = USUAL_DRIVERS[database.dialect], orm = 'drizzle-orm', from = {} } = options;
   const { drizzle, drizzleStore, ...schema } = await load(
-    `${text}
-    export { drizzle } from 'drizzle-orm/${chosen}';
+    `${orm.startsWith('drizzle-orm-oldest') ? inOldSyntax(text) : text}
+    export { drizzle } from 'drizzle-orm/${driver}';
     export { drizzleStore } from 'trpc-essentials/drizzle';`,
-    isOldest && { 'drizzle-orm': 'drizzle-orm-oldest' },
+    { 'drizzle-orm': orm },
   );
-  await migrate(database, from, schema);
+  // drizzle-kit reads only tables of the drizzle-orm that is installed beside it.
+  await migrate(database, from, orm === 'drizzle-orm' ? schema : await load(text));
   const statements = [];
   const logger = { logQuery: (statement) => statements.push(statement) };
-  const db = drizzle(CLIENTS[chosen](database), { schema, mode: 'default', logger });
+  const client = CLIENTS[driver](database);
+  const takesOneArgument = orm.startsWith('drizzle-orm-1') && driver !== 'd1';
+  const db = takesOneArgument
+    ? drizzle({ client, logger })
+    : drizzle(client, { schema, mode: 'default', logger });
   // Drizzle does not log a batch.
   const batch = db.batch?.bind(db);
   db.batch &&= (queries) => {
