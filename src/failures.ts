@@ -82,7 +82,9 @@ export function createFailures(
   function print(headline: string, error: Error, detail = ''): void {
     const messages = causesOf(error).map(({ message }) => message);
     // Numbers and IDs differ between repeats of one cause.
-    const cause = [headline, ...messages].join().replace(/[\da-f-]*\d[\da-f-]*/g, '#');
+    const cause = [headline, ...messages]
+      .join()
+      .replace(/[\da-f-]+/g, (run) => (/\d/.test(run) ? '#' : run));
     if (isDue(cause)) console.error(`trpc-essentials: ${headline}${detail}`, error);
   }
 

@@ -39,7 +39,8 @@ export const deleteLogoutCookie = (cookieName: string, sid: string): void =>
 /** Scripts cannot delete a session's cookies, so this one cancels them, for page loads too. */
 export function cancelCookies(cookieName: string, sid: string): void {
   // Where no request to the API carries these cookies, nothing else would delete the old ones.
-  const names = globalThis.document?.cookie?.match(/[^=; ]+(?==)/g) ?? [];
+  const names =
+    globalThis.document?.cookie?.split('; ').map((cookie) => cookie.split('=')[0]) ?? [];
   const earlier = names.flatMap((name) => readLogoutMark(name, cookieName) ?? []);
   for (const old of earlier.slice(0, 1 - MAX_LOGOUT_COOKIES)) deleteLogoutCookie(cookieName, old);
   setLogoutCookie(cookieName, sid, LOGOUT_COOKIE_SECONDS);
