@@ -4,11 +4,13 @@ import { reasonIf } from './errors.js';
 import type { Layout } from './layout.js';
 import { formerKeysOf, isOfSameTenant } from './microsoft-accounts.js';
 import type { StoreOptions } from './options.js';
-import type { Row, Tables } from './table.js';
+import type { Row, Tables, Where } from './table.js';
 import { creationTimes } from './user-rows.js';
 
 /** PostgreSQL indexes up to 2,704 bytes, and a code unit takes up to three. */
 const MAX_INDEXED_LENGTH = 800;
+
+export type Accounts = ReturnType<typeof createAccounts>;
 
 /** The table that says which user a provider's person is. */
 export function createAccounts(
@@ -78,6 +80,31 @@ export function createAccounts(
 
   return {
     claim,
+
+    async hasAny(userId: string): Promise<boolean> {
+      return (await accounts.find([['userId', '=', userId]])).length > 0;
+    },
+
+    /** Puts a deleted row back. If other users have got its key since, they lose it: returns their IDs. */
+    async restore(account: Row): Promise<string[]> {
+      await accounts.insert(account).catch((error) => {
+        if (!reasonIf('duplicate', error)) throw error;
+      });
+      const provider = String(account[layout.provider]);
+      const subject = String(account[layout.subject]);
+      const otherIds = (await findExact([{ provider, subject }]))
+        .map((row) => String(row.userId))
+        .filter((id) => id !== account.userId);
+      for (const otherId of otherIds) {
+        const where: Where = [
+          [layout.provider, '=', provider],
+          [layout.subject, '=', subject],
+          ['userId', '=', otherId],
+        ];
+        await accounts.update(where, { userId: account.userId });
+      }
+      return otherIds;
+    },
 
     async userIdOf(person: BasicUser): Promise<string | undefined> {
       const owner = await ownerOf(await keysOf(person));

@@ -23,7 +23,7 @@ export function createStore<TUser extends User = User>(
   const layout = layoutOf(adapted);
   const tables = guardTables(adapted);
   const sessions = createSessions(tables);
-  const users = createUsers(tables, layout, options, async (userId) => sessions.revoke(userId));
+  const users = createUsers(tables, layout, options, sessions);
   // The cast holds: a user has every column of its row, which is what the adapter's type adds.
   return { users: users as StoreUsers<TUser>, sessions };
 }

@@ -81,6 +81,8 @@ export async function findByIds(table: Pick<Table, 'find'>, ids: string[]): Prom
   return rows.filter((row) => ids.includes(String(row.id)));
 }
 
+export const withId = (id: unknown): Where => [['id', '=', String(id)]];
+
 export const idsOf = (rows: { id?: unknown }[]): string[] => rows.map((row) => String(row.id));
 
 /** A column's name, whatever its case style. */

@@ -6,17 +6,12 @@ import { TRPCError } from '@trpc/server';
 import { lowerAscii } from '../../ascii-case.js';
 import type { BasicUser, GetsMany, Method, User, UsersService } from '../../types.js';
 import { createAccounts } from './accounts.js';
+import { createDeleteUser } from './delete-user.js';
 import { reasonIf } from './errors.js';
 import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';
-import {
-  findByIds,
-  inChunks,
-  noneIfMalformed,
-  type Row,
-  type Tables,
-  type Where,
-} from './table.js';
+import type { StoreSessions } from './sessions.js';
+import { findByIds, inChunks, type Row, type Tables, withId } from './table.js';
 import { createUserRows, hasAddress, storable } from './user-rows.js';
 
 /** The `users` of a store. */
@@ -37,13 +32,14 @@ const addressTaken = () =>
       'An account with this email address exists already. Sign in the way you did before, and then link this provider.',
   });
 
-const withId = (id: unknown): Where => [['id', '=', String(id)]];
+/** A login starts again if its user is deleted under it, but not without end. */
+const MAX_LOGIN_ATTEMPTS = 3;
 
 export function createUsers(
   tables: Tables,
   layout: Layout,
   options: StoreOptions,
-  revokeSessions: (userId: string) => Promise<unknown>,
+  sessions: StoreSessions,
 ): StoreUsers {
   const { users } = tables;
   const accounts = createAccounts(tables, layout, options);
@@ -71,7 +67,10 @@ export function createUsers(
     }
   }
 
-  /** Brings the row up to date. A taken address refuses a new user, and is left out for a known one. */
+  /**
+   * Brings the row up to date, and returns it unless it has just been deleted. A taken address refuses
+   * a new user, and is left out for a known one.
+   */
   async function update(row: Row, person: BasicUser): Promise<Row | undefined> {
     const { address, proof, rest } = rows.changesTo(row, person);
     // The address is in the condition, in case the user has edited it since it was read.
@@ -79,7 +78,10 @@ export function createUsers(
     const isWritten =
       address.email && (await writeUnlessTaken(row, person, { ...address, ...rest }));
     if (!isWritten) {
-      if (rows.isUnfinished(row)) return withdraw(String(row.id));
+      if (rows.isUnfinished(row)) {
+        await withdraw(String(row.id));
+        throw addressTaken();
+      }
       if (Object.keys(rest).length > 0) await users.update(withId(row.id), rest);
       else if (!proof) return row;
     }
@@ -88,16 +90,15 @@ export function createUsers(
   }
 
   /** Takes a first login back. The account goes first, so that no other login revives the user. */
-  async function withdraw(id: string): Promise<undefined> {
+  async function withdraw(id: string): Promise<void> {
     await tables.accounts.delete([['userId', '=', id]]);
     await users.delete(withId(id));
-    return undefined;
   }
 
   const insertUnfinished = (id: string, person: BasicUser): Promise<void> =>
     users.insert(rows.unfinishedRow(id, rows.profileOf(person)), rows.standIns(id));
 
-  /** The row of the user whom an account points to, unless another login has just withdrawn both. */
+  /** The row of the user whom an account points to, unless both have just been deleted. */
   async function ownerRow(id: string, person: BasicUser): Promise<Row | undefined> {
     const [row] = await findByIds(users, [id]);
     if (row || (await accounts.userIdOf(person)) !== id) return row;
@@ -106,6 +107,11 @@ export function createUsers(
       if (!reasonIf('duplicate', error)) throw error;
     });
     const [fresh] = await findByIds(users, [id]);
+    if ((await accounts.userIdOf(person)) !== id) {
+      // `deleteUser` was still at work. A row with no account would keep its address from the person.
+      await deleteIfUnclaimed(id);
+      return undefined;
+    }
     // The row is there, but the app hides it, as a soft delete does.
     if (!fresh) throw new TRPCError({ code: 'FORBIDDEN', message: 'This account is closed.' });
     return fresh;
@@ -137,40 +143,7 @@ export function createUsers(
   }
 
   async function deleteIfUnclaimed(id: string): Promise<void> {
-    const claimed = await tables.accounts.find([['userId', '=', id]]);
-    if (claimed.length === 0) await users.delete(withId(id));
-  }
-
-  /** The user goes first, so that nothing is lost if the app's own rows hold on to them. */
-  async function deleteUser(id: string): Promise<boolean> {
-    const ofUser: Where = [['userId', '=', id]];
-    const [user] = await findByIds(users, [id]);
-    if (user) {
-      try {
-        await users.delete(withId(id));
-      } catch (error) {
-        if (tables.cascades || !reasonIf('referenced', error)) throw error;
-        await deleteWithoutCascade(id);
-      }
-    }
-    const left = await tables.accounts.find(ofUser).catch(noneIfMalformed);
-    if (left.some((account) => account.userId === id)) await tables.accounts.delete(ofUser);
-    await revokeSessions(id);
-    return user !== undefined;
-  }
-
-  /** For foreign keys that do not cascade. If the user has to stay, they get their accounts back. */
-  async function deleteWithoutCascade(id: string): Promise<void> {
-    const ofUser: Where = [['userId', '=', id]];
-    const own = await tables.accounts.find(ofUser);
-    await revokeSessions(id);
-    await tables.accounts.delete(ofUser);
-    try {
-      await users.delete(withId(id));
-    } catch (error) {
-      for (const account of own) await tables.accounts.insert(account);
-      throw error;
-    }
+    if (!(await accounts.hasAny(id))) await users.delete(withId(id));
   }
 
   async function getUser(id: string): Promise<User | null> {
@@ -187,11 +160,15 @@ export function createUsers(
 
   return {
     async getOrCreateUser(person) {
-      const id = (await accounts.userIdOf(person)) ?? (await register(person));
-      const found = id && (await ownerRow(id, person));
-      const row = found && (await update(found, person));
-      if (!row) throw addressTaken();
-      return { ...rows.userOf(row), identityProvider: person.identityProvider };
+      for (let attempt = 1; attempt <= MAX_LOGIN_ATTEMPTS; attempt++) {
+        const id = (await accounts.userIdOf(person)) ?? (await register(person));
+        if (!id) throw addressTaken();
+        const found = await ownerRow(id, person);
+        const row = found && (await update(found, person));
+        if (row) return { ...rows.userOf(row), identityProvider: person.identityProvider };
+      }
+      // So many deletions in a row come from the person's other logins, each refused for its address.
+      throw addressTaken();
     },
 
     getUser: Object.assign(getUser, { many }),
@@ -207,6 +184,6 @@ export function createUsers(
       return user !== undefined;
     },
 
-    deleteUser,
+    deleteUser: createDeleteUser(tables, accounts, sessions),
   };
 }
