@@ -90,10 +90,13 @@ function adapterFor({ dialect, url, binding }) {
 }
 
 /** A real client for the models. It makes no tables. */
-export async function openPrisma(database, models) {
+export async function openPrisma(database, models, options) {
   const { PrismaClient } = await clientFor(database.dialect, models);
   const log = [{ level: 'query', emit: 'event' }];
-  const prisma = closing(new PrismaClient({ adapter: adapterFor(database), log }), '$disconnect');
+  const prisma = closing(
+    new PrismaClient({ adapter: adapterFor(database), log, ...options }),
+    '$disconnect',
+  );
   const statements = [];
   prisma.$on('query', ({ query }) => statements.push(query));
   return { prisma, statements };
