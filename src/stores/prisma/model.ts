@@ -16,6 +16,9 @@ interface Model {
 const isModel = (value: unknown): value is Model =>
   isObject(value) && typeof value.findMany === 'function' && isObject(value.fields);
 
+const isInvalidQuery = (error: unknown): boolean =>
+  isObject(error) && error.name === 'PrismaClientValidationError';
+
 const OPERATORS = { '=': 'equals', '>': 'gt', '<=': 'lte', in: 'in' };
 
 const filterOf = (where: Where) => ({
@@ -43,6 +46,15 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     );
   }
 
+  /** A query that does not fit the schema fails each time, so it must not pass for an outage. */
+  function explain(cause: unknown): never {
+    if (!isInvalidQuery(cause)) throw cause;
+    throw new ConfigError(
+      `Prisma refuses a query on \`prisma.${name}\` (${lastLineOf(cause)}). Check the model's fields. If an extension such as a soft delete changes the query, leave this model out of it.`,
+      { cause },
+    );
+  }
+
   const find: Table['find'] = async (where, { orderBy, limit } = {}) => {
     try {
       return await model.findMany({
@@ -54,13 +66,16 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
       // On D1, Prisma 7 splits a list of more than 98 values, and then fails to join the results.
       const [column, operator, values] = where[0] ?? [];
       const isLongList = where.length === 1 && operator === 'in' && values.length > 98;
-      if (!isLongList || !isObject(error) || error.code !== 'P2023') throw error;
+      if (!isLongList || !isObject(error) || error.code !== 'P2023') explain(error);
       const halves = [values.slice(0, 50), values.slice(50)];
       return (await Promise.all(halves.map((half) => find([[column, 'in', half]])))).flat();
     }
   };
 
-  /** The client tells which fields are required only by refusing to go without them. */
+  /**
+   * The client tells which fields are required only by refusing to go without them. `model.fields` does
+   * not say, and the error names the field in its text alone.
+   */
   const required = new Set<string>();
 
   const insert: Table['insert'] = async (row, standIns = {}) => {
@@ -70,7 +85,7 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
       await model.create({ data });
     } catch (error) {
       const missing = /^Argument `(\w+)` is missing/.exec(lastLineOf(error))?.[1];
-      if (!missing) throw error;
+      if (!missing) explain(error);
       if (!(missing in standIns) || missing in data) throw unfilledColumn(`${name}.${missing}`);
       required.add(missing);
       await insert(row, standIns);
@@ -87,7 +102,9 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     columns: Object.fromEntries(columns),
     find,
     insert,
-    update: async (where, data) => (await model.updateMany({ where: filterOf(where), data })).count,
-    delete: async (where) => (await model.deleteMany({ where: filterOf(where) })).count,
+    update: async (where, data) =>
+      (await model.updateMany({ where: filterOf(where), data }).catch(explain)).count,
+    delete: async (where) =>
+      (await model.deleteMany({ where: filterOf(where) }).catch(explain)).count,
   };
 }

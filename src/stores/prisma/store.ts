@@ -43,12 +43,30 @@ export function prismaStore<TClient extends object, TUsers extends string = 'use
     {
       users,
       accounts,
-      sessions,
+      sessions: countingVisibleRows(sessions),
       howToMigrate: 'Run `prisma db push`, or `prisma migrate`.',
       touchMany: (touches) => touchMany(sessions, touches),
     },
     options,
   );
+}
+
+/** How many fields the session model of docs/database.md has. */
+const SESSION_FIELDS = 6;
+
+/**
+ * A soft delete hides a revoked session from reads, but `updateMany` may still count it, and the session
+ * would live on. It needs a field of its own, so only a model with further fields pays for the read.
+ */
+function countingVisibleRows(sessions: Table): Table {
+  if (Object.keys(sessions.columns).length <= SESSION_FIELDS) return sessions;
+  return {
+    ...sessions,
+    async update(where, values) {
+      await sessions.update(where, values);
+      return (await sessions.find(where)).length;
+    },
+  };
 }
 
 /** `updateMany` writes the same values to each row, so sessions share times that are this close. */

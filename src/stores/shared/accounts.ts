@@ -1,6 +1,7 @@
+import { ConfigError } from '../../errors.js';
 import type { BasicUser } from '../../types.js';
 import { type AccountKey, type AccountKeys, keysOf } from './account-keys.js';
-import { reasonIf } from './errors.js';
+import { reasonIf, STALE_READS } from './errors.js';
 import type { Layout } from './layout.js';
 import { formerKeysOf, isOfSameTenant } from './microsoft-accounts.js';
 import type { StoreOptions } from './options.js';
@@ -9,6 +10,8 @@ import { creationTimes } from './user-rows.js';
 
 /** PostgreSQL indexes up to 2,704 bytes, and a code unit takes up to three. */
 const MAX_INDEXED_LENGTH = 800;
+/** A duplicate can be gone by the time it is looked for, if its own login has been refused. */
+const MAX_CLAIM_ATTEMPTS = 5;
 
 export type Accounts = ReturnType<typeof createAccounts>;
 
@@ -51,31 +54,34 @@ export function createAccounts(
     ...(layout.isInherited && accounts.columns.type && { type: 'oauth' }),
   });
 
-  async function ownerOf({ plain, hashed }: AccountKeys): Promise<string | undefined> {
-    const [account] = await findExact(plain ? [plain, hashed] : [hashed]);
-    return account && String(account.userId);
-  }
+  const bothOf = ({ plain, hashed }: AccountKeys) => (plain ? [plain, hashed] : [hashed]);
 
   const insertAlone = (row: Row) => accounts.insert(row, creationTimes(accounts));
 
   /** Inserts the person's account, unless someone is first. Gives the ID of the user who has it. */
   async function claim(userId: string, person: BasicUser, insert = insertAlone) {
     const keys = await keysOf(person);
-    const choices = keys.plain && fits(keys.plain) ? [keys.plain, keys.hashed] : [keys.hashed];
-    let failure: unknown;
-    for (const key of choices) {
+    let key = keys.plain && fits(keys.plain) ? keys.plain : keys.hashed;
+    let cause: unknown;
+    for (let attempt = 1; attempt <= MAX_CLAIM_ATTEMPTS; attempt++) {
       try {
         await insert(rowOf(userId, key, keys));
         return userId;
       } catch (error) {
         if (!reasonIf('duplicate', error)) throw error;
-        const owner = await ownerOf(keys);
-        if (owner) return owner;
-        // The column's collation takes this subject for another, so the next key must do.
-        failure = error;
+        cause = error;
       }
+      const alike = await findAlike(bothOf(keys));
+      const [account] = exactMatches(alike, bothOf(keys));
+      if (account) return String(account.userId);
+      // Only a row that the collation confuses with this one is a reason to use the other key. A row
+      // that reads do not show may be the person's own, and they would get a second user.
+      if (alike.length > 0) key = keys.hashed;
     }
-    throw failure;
+    throw new ConfigError(
+      `The table \`${accounts.name}\` refuses an account as a duplicate, but a read does not find it. ${STALE_READS} Otherwise, look for a soft delete that hides the row, or a unique index on another column.`,
+      { cause },
+    );
   }
 
   return {
@@ -107,8 +113,9 @@ export function createAccounts(
     },
 
     async userIdOf(person: BasicUser): Promise<string | undefined> {
-      const owner = await ownerOf(await keysOf(person));
-      if (owner || !layout.isInherited) return owner;
+      const [own] = await findExact(bothOf(await keysOf(person)));
+      if (own) return String(own.userId);
+      if (!layout.isInherited) return undefined;
       const former = (await findExact(formerKeysOf(person))).find((account) =>
         isOfSameTenant(account, person, options.microsoftTenant),
       );

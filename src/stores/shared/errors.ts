@@ -40,8 +40,15 @@ export function reasonIf(kind: keyof typeof KINDS, error: unknown): string | und
   return found && lastLineOf(found);
 }
 
-/** Prisma puts the call and its arguments first, and the reason last. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's colour code starts with one.
+const COLOUR_CODE = /\u001b\[[\d;]*m/g;
+
+/** Prisma puts the call and its arguments first and the reason last, in colour if its format is 'pretty'. */
 export const lastLineOf = (error: unknown): string =>
   String(isObject(error) ? error.message : error)
+    .replace(COLOUR_CODE, '')
     .trim()
     .replace(/^.*\n/s, '');
+
+export const STALE_READS =
+  'The store must read what it has just written, so give it a connection with no query cache and no read replica.';

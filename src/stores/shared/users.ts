@@ -4,10 +4,12 @@
 
 import { TRPCError } from '@trpc/server';
 import { lowerAscii } from '../../ascii-case.js';
+import { warnOnce } from '../../diagnosis/console.js';
+import { ConfigError, demand } from '../../errors.js';
 import type { BasicUser, GetsMany, Method, User, UsersService } from '../../types.js';
 import { createAccounts } from './accounts.js';
 import { createDeleteUser } from './delete-user.js';
-import { reasonIf } from './errors.js';
+import { reasonIf, STALE_READS } from './errors.js';
 import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';
 import type { StoreSessions } from './sessions.js';
@@ -45,19 +47,19 @@ export function createUsers(
   const accounts = createAccounts(tables, layout, options);
   const rows = createUserRows(users, layout, options);
 
-  /** The check for tables of another library, not all of which have a unique index on the address. */
   async function isHeldByAnother(id: unknown, { email }: BasicUser): Promise<boolean> {
-    if (!layout.isInherited || !users.columns.email || !email) return false;
-    if (storable(email) !== email) return false;
+    if (!users.columns.email || !email || storable(email) !== email) return false;
     const candidates = await users.find([['email', 'in', [email, lowerAscii(email)]]]);
     // MySQL also returns addresses that differ in their accents.
     return candidates.some((row) => row.id !== id && hasAddress(row, email));
   }
 
-  /** Tells whether the values were written. They are not if another user holds the address. */
-  async function writeUnlessTaken(row: Row, person: BasicUser, values: Row): Promise<boolean> {
-    // For a new user, `register` has just checked that.
-    if (!rows.isUnfinished(row) && (await isHeldByAnother(row.id, person))) return false;
+  /** Tables from another library allow one user for each address, but not all have an index for that. */
+  const isTakenInMigratedTable = async (id: unknown, person: BasicUser) =>
+    layout.isInherited && (await isHeldByAnother(id, person));
+
+  /** Returns false if a unique index refuses the values. */
+  async function writeUnlessDuplicate(row: Row, values: Row): Promise<boolean> {
     try {
       await users.update(withId(row.id), values);
       return true;
@@ -67,26 +69,43 @@ export function createUsers(
     }
   }
 
-  /**
-   * Brings the row up to date, and returns it unless it has just been deleted. A taken address refuses
-   * a new user, and is left out for a known one.
-   */
+  /** A taken address refuses a new user, and is left out for a known one. */
+  async function writeAddress(row: Row, person: BasicUser, address: Row): Promise<void> {
+    if (!rows.isUnfinished(row)) {
+      if (!(await isTakenInMigratedTable(row.id, person))) await writeUnlessDuplicate(row, address);
+      return;
+    }
+    if (await writeUnlessDuplicate(row, address)) return;
+    await withdraw(String(row.id));
+    if (!(await isHeldByAnother(row.id, person))) {
+      warnOnce(
+        `The table \`${users.name}\` refuses a new user's address as a duplicate, but a read finds no user with exactly that address. If a soft delete hides that user, clear the address in their row.`,
+      );
+    }
+    throw addressTaken();
+  }
+
+  /** Leaves out each value that a unique index refuses, such as a name that another user has. */
+  async function writeProfile(row: Row, profile: Row): Promise<void> {
+    const entries = Object.entries(profile);
+    if (entries.length === 0 || (await writeUnlessDuplicate(row, profile))) return;
+    for (const [name, value] of entries) await writeUnlessDuplicate(row, { [name]: value });
+  }
+
+  /** Brings the row up to date, and returns it unless it has just been deleted. */
   async function update(row: Row, person: BasicUser): Promise<Row | undefined> {
     const { address, proof, rest } = rows.changesTo(row, person);
+    if (Object.keys({ ...address, ...proof, ...rest }).length === 0) return row;
+    if (address.email) await writeAddress(row, person, address);
     // The address is in the condition, in case the user has edited it since it was read.
     if (proof) await users.update([...withId(row.id), ['email', '=', String(row.email)]], proof);
-    const isWritten =
-      address.email && (await writeUnlessTaken(row, person, { ...address, ...rest }));
-    if (!isWritten) {
-      if (rows.isUnfinished(row)) {
-        await withdraw(String(row.id));
-        throw addressTaken();
-      }
-      if (Object.keys(rest).length > 0) await users.update(withId(row.id), rest);
-      else if (!proof) return row;
-    }
+    await writeProfile(row, rest);
     // Read again, as the app's own columns may depend on these.
-    return (await findByIds(users, [String(row.id)]))[0];
+    const [updated] = await findByIds(users, [String(row.id)]);
+    if (updated && rows.isUnfinished(row) && rows.isUnfinished(updated)) {
+      throw new ConfigError(`A read of \`${users.name}\` returned an outdated row. ${STALE_READS}`);
+    }
+    return updated;
   }
 
   /** Takes a first login back. The account goes first, so that no other login revives the user. */
@@ -95,17 +114,28 @@ export function createUsers(
     await users.delete(withId(id));
   }
 
-  const insertUnfinished = (id: string, person: BasicUser): Promise<void> =>
-    users.insert(rows.unfinishedRow(id, rows.profileOf(person)), rows.standIns(id));
+  /** Returns the database's reason if a unique index refuses the row even without names and picture. */
+  async function insertUnfinished(id: string, person: BasicUser): Promise<string | undefined> {
+    const nameless = { ...person, firstName: null, lastName: null, picture: '' };
+    let refusal: string | undefined;
+    for (const someone of [person, nameless]) {
+      try {
+        await users.insert(rows.unfinishedRow(id, rows.profileOf(someone)), rows.standIns(id));
+        return undefined;
+      } catch (error) {
+        refusal = reasonIf('duplicate', error);
+        if (!refusal) throw error;
+      }
+    }
+    return refusal;
+  }
 
   /** The row of the user whom an account points to, unless both have just been deleted. */
   async function ownerRow(id: string, person: BasicUser): Promise<Row | undefined> {
     const [row] = await findByIds(users, [id]);
     if (row || (await accounts.userIdOf(person)) !== id) return row;
     // The user was deleted where no foreign key took the account along, and starts afresh.
-    await insertUnfinished(id, person).catch((error) => {
-      if (!reasonIf('duplicate', error)) throw error;
-    });
+    await insertUnfinished(id, person);
     const [fresh] = await findByIds(users, [id]);
     if ((await accounts.userIdOf(person)) !== id) {
       // `deleteUser` was still at work. A row with no account would keep its address from the person.
@@ -124,13 +154,17 @@ export function createUsers(
   async function register(person: BasicUser): Promise<string | undefined> {
     const id = crypto.randomUUID();
     // The holder may be the same person, whose other login has just finished.
-    if (await isHeldByAnother(id, person)) return accounts.userIdOf(person);
+    if (await isTakenInMigratedTable(id, person)) return accounts.userIdOf(person);
     const insertTogether = await tables.atomicInsert?.();
     if (insertTogether) {
       const user = rows.newRow(id, rows.profileOf(person));
       return accounts.claim(id, person, (account) => insertTogether(user, account));
     }
-    await insertUnfinished(id, person);
+    const refusal = await insertUnfinished(id, person);
+    demand(
+      refusal === undefined,
+      `A unique column of \`${users.name}\` refuses a new user (${refusal}). Make it optional, give it a default that is unique, or drop the constraint.`,
+    );
     try {
       const ownerId = await accounts.claim(id, person);
       if (ownerId !== id) await users.delete(withId(id));
