@@ -9,12 +9,12 @@ import type {
 } from '@trpc/server';
 import type { ResponseMeta } from '@trpc/server/http';
 import type { JWK } from 'jose';
-import type { HeaderSource } from './http/request.js';
-import type { NodeRequest, NodeResponse } from './login/redirect/callback-route.js';
+import type { ContextOptions } from './core/context.js';
+import type { HeaderSource } from './core/http.js';
+import type { ListedSession, LoginResult, Method, Session, User } from './core/types.js';
+import type { NodeRequest, NodeResponse } from './features/redirect/callback-route.js';
 import type { LoginInput } from './login/verify-person.js';
-import type { ContextOptions } from './trpc/context.js';
 import type { AuthContext } from './trpc/request-auth.js';
-import type { ListedSession, LoginResult, Method, Session, User } from './types.js';
 
 type Def<TInput, TOutput> = { input: TInput; output: TOutput; meta: unknown };
 

@@ -1,22 +1,22 @@
 import type { Auth } from './auth.js';
 import { authenticate } from './caller/authenticate.js';
-import type { AuthOptions } from './config/options.js';
-import { checkOptions } from './config/settings.js';
-import { CORE, type Core } from './core.js';
-import { createFailures, type Failures } from './failures.js';
-import { HttpRequest } from './http/request.js';
-import { createLogins } from './login/login.js';
-import { checkRoles, compileRules } from './session/rules.js';
-import { createSessions } from './session/sessions.js';
-import { createTokens } from './token/tokens.js';
-import { assertSecured, warnIfUnchecked } from './trpc/assert-secured.js';
-import { createContext } from './trpc/context.js';
-import { type Access, createGate } from './trpc/gate.js';
-import { withGuardSignal } from './trpc/guard-signal.js';
-import { createMounts } from './trpc/mounts.js';
+import { withGuardSignal } from './compat/trpc-subscription-signal.js';
+import { createContext } from './core/context.js';
+import { CORE, type Core } from './core/features.js';
+import { HttpRequest } from './core/http.js';
+import { createFailures, type Failures } from './core/log.js';
+import { createLogins } from './core/login.js';
+import { checkOptions } from './core/options.js';
+import { type Access, createGate } from './core/procedures.js';
+import { createAuthRouter, type Root } from './core/router.js';
+import { createTokens } from './core/tokens.js';
+import type { SessionStore, User } from './core/types.js';
+import { createSessions } from './features/revocation/revocation.js';
+import { assertSecured, warnIfUnchecked } from './features/rules/assert-secured.js';
+import { createMounts } from './features/rules/mounts.js';
+import { checkRoles, compileRules } from './features/rules/rules.js';
+import type { AuthOptions } from './options.js';
 import { responseMeta } from './trpc/response-meta.js';
-import { createAuthRouter, type Root } from './trpc/router.js';
-import type { SessionStore, User } from './types.js';
 
 /**
  * Sets up sign-in for a tRPC server. Wrong options throw here, with the fix in the message.

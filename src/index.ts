@@ -1,20 +1,7 @@
 export type { Auth, AuthProcedures, AuthRouter, SessionProcedures } from './auth.js';
-export type {
-  AuthOptions,
-  CookieOptions,
-  LoginLimit,
-  LoginRequest,
-  RedirectOptions,
-  Rule,
-} from './config/options.js';
-export { createAuth } from './create-auth.js';
-export { ProviderUnavailableError } from './errors.js';
-export type { HeaderSource } from './http/request.js';
-export { networkOf } from './login/network.js';
-export type { LoginInput } from './login/verify-person.js';
-export { memoryUsers } from './stores/memory-users.js';
-export type { ContextOptions } from './trpc/context.js';
-export type { AuthContext, RequestAuth } from './trpc/request-auth.js';
+export type { ContextOptions } from './core/context.js';
+export { ProviderUnavailableError } from './core/errors.js';
+export type { HeaderSource } from './core/http.js';
 export type {
   AuthEvent,
   BasicUser,
@@ -28,4 +15,17 @@ export type {
   TokenVerifier,
   User,
   UsersService,
-} from './types.js';
+} from './core/types.js';
+export { createAuth } from './create-auth.js';
+export { networkOf } from './features/login-limit/network.js';
+export type { LoginInput } from './login/verify-person.js';
+export type {
+  AuthOptions,
+  CookieOptions,
+  LoginLimit,
+  LoginRequest,
+  RedirectOptions,
+  Rule,
+} from './options.js';
+export { memoryUsers } from './stores/memory/users.js';
+export type { AuthContext, RequestAuth } from './trpc/request-auth.js';

@@ -1,5 +1,5 @@
 import { createElement, type ReactElement, useCallback, useEffect, useRef, useState } from 'react';
-import type { Method } from '../../src/types.js';
+import type { Method } from '../../src/core/types.js';
 import { addButton, prepareGoogle, showOneTap } from './google-page.js';
 import type { GoogleId } from './google-script.js';
 import { useAuth } from './provider.js';

@@ -1,4 +1,4 @@
-import type { Method, User } from '../../src/types.js';
+import type { Method, User } from '../../src/core/types.js';
 import type { SignInError } from '../redirect/error.js';
 
 /**

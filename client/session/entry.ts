@@ -1,4 +1,4 @@
-import type { Awaitable } from '../../src/types.js';
+import type { Awaitable } from '../../src/core/types.js';
 
 /** `localStorage`, React Native's `AsyncStorage`, or anything of their shape. */
 export interface TokenStorage {

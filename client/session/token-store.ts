@@ -1,3 +1,4 @@
+import type { Method } from '../../src/core/types.js';
 import {
   DEFAULT_COOKIE_NAME,
   SESSION_HEADER,
@@ -5,7 +6,6 @@ import {
   writeBearer,
   writeCookieClaim,
 } from '../../src/protocol.js';
-import type { Method } from '../../src/types.js';
 import type { Attempts } from '../redirect/attempts.js';
 import { browserStorage } from './browser.js';
 import type { TokenStorage } from './entry.js';

@@ -1,7 +1,7 @@
-import { isFault } from '../failures.js';
-import { type Demand, lacksRole, loginTooOld } from '../session/rules.js';
-import type { Identity } from '../token/identity.js';
-import type { Caller } from './caller.js';
+import type { Caller } from '../core/caller.js';
+import type { Identity } from '../core/identity.js';
+import { isFault } from '../core/log.js';
+import { type Demand, lacksRole, loginTooOld } from '../features/rules/rules.js';
 
 /** The session in which a call runs. */
 export interface Admission {

@@ -1,9 +1,9 @@
 import { chooseCarrier } from '../carriers/choose.js';
-import type { Core } from '../core.js';
-import type { HttpRequest } from '../http/request.js';
+import { Caller, userOf } from '../core/caller.js';
+import type { Core } from '../core/features.js';
+import type { HttpRequest } from '../core/http.js';
+import type { User } from '../core/types.js';
 import { HttpResponse } from '../http/response.js';
-import type { User } from '../types.js';
-import { Caller, userOf } from './caller.js';
 
 /** The user of a request for a page or a plain route. It changes nothing on any response. */
 export async function authenticate(core: Core, request: HttpRequest): Promise<User | null> {

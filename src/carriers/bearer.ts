@@ -1,7 +1,13 @@
-import { misuse } from '../failures.js';
+import type { SessionToken } from '../core/identity.js';
+import { misuse } from '../core/log.js';
+import {
+  type Carrier,
+  type Exchange,
+  refusalNote,
+  sendNote,
+  sessionOfJwt,
+} from '../core/transport.js';
 import { type CookieClaim, readMarker, writeBearer } from '../protocol.js';
-import type { SessionToken } from '../token/identity.js';
-import { type Carrier, type Exchange, refusalNote, sendNote, sessionOfJwt } from './carrier.js';
 
 /** The client holds the token and sends it in a header, and each response brings the next one. */
 export function bearerCarrier(

@@ -1,8 +1,8 @@
+import type { Carrier, Exchange } from '../core/transport.js';
+import type { RequestKind } from '../features/cookies/origin.js';
+import { cookieCarrier } from '../features/cookies/transport.js';
 import { readBearer, readCookieClaim, SESSION_HEADER, TOKEN_PARAM } from '../protocol.js';
 import { bearerCarrier } from './bearer.js';
-import type { Carrier, Exchange } from './carrier.js';
-import { cookieCarrier } from './cookie.js';
-import type { RequestKind } from './cookie-origin.js';
 
 const CLAIM_HEADER = SESSION_HEADER.toLowerCase();
 

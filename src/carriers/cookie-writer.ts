@@ -1,6 +1,6 @@
-import type { SessionToken } from '../token/identity.js';
-import type { Exchange } from './carrier.js';
-import { type Jar, logoutCookies, sessionCookie } from './cookie-jar.js';
+import type { SessionToken } from '../core/identity.js';
+import type { Exchange } from '../core/transport.js';
+import { type Jar, logoutCookies, sessionCookie } from '../features/cookies/jar.js';
 
 /**
  * The most sessions whose cookies one response clears, and whose logout one request records. A

@@ -1,5 +1,5 @@
-import { isConfigError } from '../errors.js';
-import type { Lazy } from '../types.js';
+import { isConfigError } from '../core/errors.js';
+import type { Lazy } from '../core/types.js';
 
 /** Drops what `docker --env-file` and shells leave on a value: space, a CR, a pair of quotes. */
 export const tidy = (value: string): string =>

@@ -3,7 +3,7 @@ import {
   beforeNodeSends,
   type HeaderList,
   nodeResponseIn,
-} from './header-list.js';
+} from '../compat/response-headers.js';
 
 /** The ways in which an adapter hands over a response. Some, such as AWS Lambda's, have none. */
 export interface ResponseTarget {

@@ -1,7 +1,7 @@
-import { scrubText } from '../diagnosis/scrub.js';
-import { ConfigError, isOwnText } from '../errors.js';
-import { withDeadline } from '../limits/deadline.js';
-import type { FailedCheck, TokenVerifier, Verdict, VerifyOptions } from '../types.js';
+import { ConfigError, isOwnText } from '../core/errors.js';
+import { withDeadline } from '../core/limits.js';
+import { scrubText } from '../core/scrub.js';
+import type { FailedCheck, TokenVerifier, Verdict, VerifyOptions } from '../core/types.js';
 
 /** Room for two outside calls of 5 s each, such as discovery and then keys. */
 const VERIFIER_TIMEOUT_MS = 12_000;

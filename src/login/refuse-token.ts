@@ -1,5 +1,5 @@
-import type { Failures } from '../failures.js';
-import type { FailedCheck } from '../types.js';
+import type { Failures } from '../core/log.js';
+import type { FailedCheck } from '../core/types.js';
 
 /** A verifier that has given `null`, with its reason if it gave one. */
 export interface Declined {

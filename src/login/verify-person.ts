@@ -1,11 +1,11 @@
-import type { LoginRequest } from '../config/options.js';
-import type { Settings } from '../config/settings.js';
-import { causesOf } from '../diagnosis/scrub.js';
-import { isConfigError } from '../errors.js';
-import { type Failures, isTRPCError, unavailable } from '../failures.js';
-import type { BasicUser } from '../types.js';
+import { isConfigError } from '../core/errors.js';
+import { type Failures, isTRPCError, unavailable } from '../core/log.js';
+import type { Settings } from '../core/options.js';
+import { causesOf } from '../core/scrub.js';
+import type { BasicUser } from '../core/types.js';
+import { isWithinRate } from '../features/login-limit/login-limit.js';
+import type { LoginRequest } from '../options.js';
 import { askVerifier } from './ask-verifier.js';
-import { isWithinRate } from './rate-limit.js';
 import { type Declined, refuseToken } from './refuse-token.js';
 
 const MAX_INPUT_BYTES = 16 * 1024;

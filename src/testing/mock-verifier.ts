@@ -1,6 +1,6 @@
+import { ConfigError } from '../core/errors.js';
+import type { BasicUser, TokenVerifier } from '../core/types.js';
 import { isProduction } from '../diagnosis/console.js';
-import { ConfigError } from '../errors.js';
-import type { BasicUser, TokenVerifier } from '../types.js';
 
 /**
  * Accepts the given tokens and refuses all others, so that a pipeline runs with no provider. The

@@ -1,14 +1,14 @@
-import { Caller } from '../caller/caller.js';
 import { chooseCarrier } from '../carriers/choose.js';
-import { coreOf } from '../core.js';
-import { ConfigError } from '../errors.js';
-import { HttpRequest } from '../http/request.js';
+import { Caller } from '../core/caller.js';
+import { ConfigError } from '../core/errors.js';
+import { coreOf } from '../core/features.js';
+import { HttpRequest } from '../core/http.js';
+import { buildIdentity } from '../core/identity.js';
+import type { User } from '../core/types.js';
 import { HttpResponse } from '../http/response.js';
 import { Allowance } from '../limits/allowance.js';
-import { buildIdentity } from '../token/identity.js';
 import { nowInSeconds } from '../token/lifetime.js';
 import { type AuthContext, ContextAuth } from '../trpc/request-auth.js';
-import type { User } from '../types.js';
 
 /**
  * A user with a new ID and no roles, unless `overrides` say otherwise.

@@ -3,7 +3,7 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { exportJWK, exportSPKI, generateKeyPair, SignJWT } from 'jose';
-import type { Method } from '../types.js';
+import type { Method } from '../core/types.js';
 import { createProviderFlow } from './provider-flow.js';
 import type { TestPerson } from './provider-page.js';
 

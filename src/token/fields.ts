@@ -1,8 +1,8 @@
 // Plain checks, and no schema library: each request that brings a new token runs them, from cold.
 
+import type { User } from '../core/types.js';
 import { isObject, type Json } from '../json.js';
 import { SESSION_ID } from '../protocol.js';
-import type { User } from '../types.js';
 
 const isName = (value: unknown): boolean => typeof value === 'string' && value !== '';
 const isTextOrNone = (value: unknown): boolean => typeof (value ?? '') === 'string';

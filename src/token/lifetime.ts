@@ -1,4 +1,4 @@
-import type { Settings } from '../config/settings.js';
+import type { Settings } from '../core/options.js';
 
 export const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
 

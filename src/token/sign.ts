@@ -1,7 +1,7 @@
 import * as base64url from 'jose/base64url';
 import { CompactSign } from 'jose/jws/compact/sign';
-import type { Awaitable } from '../types.js';
-import type { SessionKey } from './keys.js';
+import type { SessionKey } from '../core/keys.js';
+import type { Awaitable } from '../core/types.js';
 
 /** The `typ` header, so that no other JWT under the same key passes as a session. */
 export const TOKEN_TYPE = 'essentials+jwt';

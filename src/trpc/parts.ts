@@ -1,5 +1,5 @@
-import type { Caller } from '../caller/caller.js';
-import type { SocketSync } from '../caller/socket-sync.js';
+import type { Caller } from '../core/caller.js';
+import type { SocketSync } from '../features/sockets/sync.js';
 import type { HttpResponse } from '../http/response.js';
 import type { Allowance } from '../limits/allowance.js';
 

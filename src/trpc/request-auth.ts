@@ -1,7 +1,7 @@
-import type { Core } from '../core.js';
-import { ConfigError } from '../errors.js';
+import { ConfigError } from '../core/errors.js';
+import type { Core } from '../core/features.js';
+import type { LoginResult, Method, User } from '../core/types.js';
 import { isObject } from '../json.js';
-import type { LoginResult, Method, User } from '../types.js';
 import type { ContextParts } from './parts.js';
 import { logIn, rereadUser } from './session-calls.js';
 

@@ -1,5 +1,5 @@
 import type { ResponseMeta } from '@trpc/server/http';
-import type { Core } from '../core.js';
+import type { Core } from '../core/features.js';
 import { findParts } from './request-auth.js';
 
 export function responseMeta(core: Core, ctx: unknown, own: ResponseMeta = {}): ResponseMeta {

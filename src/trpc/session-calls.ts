@@ -1,11 +1,11 @@
 // What `authRouter` and `ctx.auth` both do, within a request's allowance and with a word to the
 // developer where the outcome cannot reach the client.
 
-import type { LoginSource } from '../carriers/carrier.js';
-import { demand } from '../errors.js';
-import { misuse } from '../failures.js';
+import { demand } from '../core/errors.js';
+import { misuse } from '../core/log.js';
+import type { LoginSource } from '../core/transport.js';
+import type { LoginResult } from '../core/types.js';
 import type { Work } from '../limits/allowance.js';
-import type { LoginResult } from '../types.js';
 import type { ContextParts } from './parts.js';
 
 const ADD_A_RESPONSE =

@@ -1,7 +1,7 @@
 import type { JWTPayload } from 'jose';
+import { sha256Hex } from '../common/sha256.js';
+import type { FailedCheck } from '../core/types.js';
 import { textOf } from '../json.js';
-import { sha256Hex } from '../sha256.js';
-import type { FailedCheck } from '../types.js';
 import { mismatch } from './refusal.js';
 import type { Jwt } from './token-kind.js';
 

@@ -1,8 +1,8 @@
+import { readText } from '../common/read-text.js';
 import { readEnv } from '../config/environment.js';
-import { causesOf } from '../diagnosis/scrub.js';
-import { ConfigError, markOwnText, ProviderUnavailableError } from '../errors.js';
-import { withDeadline } from '../limits/deadline.js';
-import { readText } from '../limits/read-text.js';
+import { ConfigError, markOwnText, ProviderUnavailableError } from '../core/errors.js';
+import { withDeadline } from '../core/limits.js';
+import { causesOf } from '../core/scrub.js';
 import { quote } from './refusal.js';
 
 export const FETCH_TIMEOUT_MS = 5000;

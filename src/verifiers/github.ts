@@ -1,6 +1,6 @@
-import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
+import { warnOfUnknownOptions } from '../common/unknown-options.js';
+import type { TokenVerifier } from '../core/types.js';
 import { isObject, textOf } from '../json.js';
-import type { TokenVerifier } from '../types.js';
 import {
   fetchJson,
   mistake,

@@ -1,6 +1,6 @@
 import type { CryptoKey, JWTPayload } from 'jose';
 import { jwtVerify } from 'jose/jwt/verify';
-import type { BasicUser, FailedCheck, TokenVerifier } from '../types.js';
+import type { BasicUser, FailedCheck, TokenVerifier } from '../core/types.js';
 import {
   CLOCK_SKEW,
   checkAudience,

@@ -1,7 +1,7 @@
-import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
-import { demand } from '../errors.js';
+import { warnOfUnknownOptions } from '../common/unknown-options.js';
+import { demand } from '../core/errors.js';
+import type { Awaitable, Method, ProviderTokens, TokenVerifier } from '../core/types.js';
 import { textOf } from '../json.js';
-import type { Awaitable, Method, ProviderTokens, TokenVerifier } from '../types.js';
 import { NETWORK_OPTIONS, type NetworkOptions } from './fetch-json.js';
 import {
   type ClientAuth,

@@ -1,7 +1,7 @@
-import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
-import { ConfigError } from '../errors.js';
+import { warnOfUnknownOptions } from '../common/unknown-options.js';
+import { ConfigError } from '../core/errors.js';
+import type { TokenVerifier } from '../core/types.js';
 import { textOf } from '../json.js';
-import type { TokenVerifier } from '../types.js';
 import { ID_TOKEN_OPTIONS, type IdTokenOptions, idTokenVerifier } from './id-token.js';
 import { cacheKeys, discoverKeys, fetchKeys } from './provider-keys.js';
 import {

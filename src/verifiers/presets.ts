@@ -1,9 +1,9 @@
 import type { JWTPayload } from 'jose';
+import { warnOfUnknownOptions } from '../common/unknown-options.js';
 import { checkSetting } from '../config/environment.js';
-import { warnOfUnknownOptions } from '../diagnosis/unknown-options.js';
-import { ConfigError } from '../errors.js';
+import { ConfigError } from '../core/errors.js';
+import type { TokenVerifier } from '../core/types.js';
 import { isObject, textOf } from '../json.js';
-import type { TokenVerifier } from '../types.js';
 import { checkPast } from './claim-checks.js';
 import {
   ID_TOKEN_OPTIONS,

@@ -1,5 +1,5 @@
+import type { BasicUser } from '../core/types.js';
 import { type Json, textOf } from '../json.js';
-import type { BasicUser } from '../types.js';
 
 type Profile = Omit<BasicUser, 'identityProvider' | 'subject' | 'claims'>;
 

@@ -1,5 +1,5 @@
-import { markOwnText } from '../errors.js';
-import type { FailedCheck, VerifyOptions } from '../types.js';
+import { markOwnText } from '../core/errors.js';
+import type { FailedCheck, VerifyOptions } from '../core/types.js';
 
 const MAX_QUOTED_LENGTH = 120;
 const MAX_QUOTED_ITEMS = 4;

@@ -1,7 +1,7 @@
 import { checkSetting, readEnv, tidy } from '../config/environment.js';
+import { ConfigError } from '../core/errors.js';
+import type { Lazy } from '../core/types.js';
 import { warnOnce } from '../diagnosis/console.js';
-import { ConfigError } from '../errors.js';
-import type { Lazy } from '../types.js';
 
 /** A setting as the environment gives it, or a function that gives it at first use. */
 export type Setting<T = string> = Lazy<T> | undefined;

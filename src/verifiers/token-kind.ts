@@ -1,8 +1,8 @@
 import type { JWTPayload, ProtectedHeaderParameters } from 'jose';
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { decodeJwt } from 'jose/jwt/decode';
+import type { FailedCheck } from '../core/types.js';
 import { isObject, textOf } from '../json.js';
-import type { FailedCheck } from '../types.js';
 import { quote } from './refusal.js';
 
 /** A JWT that is read but not yet verified: all of it is the sender's text. */

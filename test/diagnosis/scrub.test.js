@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { oidcVerifier } from 'trpc-essentials/verifiers';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { scrubText } from '../../src/diagnosis/scrub.js';
+import { scrubText } from '../../src/core/scrub.js';
 import { createApp, SECRET } from '../support/app.js';
 import { request } from '../support/clients.js';
 import { captureConsole } from '../support/console.js';

@@ -1,7 +1,7 @@
 import { getTableColumns, isTable } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import { warnOfUnknownOptions } from '../../diagnosis/unknown-options.js';
-import { ConfigError } from '../../errors.js';
+import { warnOfUnknownOptions } from '../../common/unknown-options.js';
+import { ConfigError } from '../../core/errors.js';
 import { isObject } from '../../json.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
 import { createStore, type Store, type UserWith } from '../shared/store.js';

@@ -1,4 +1,4 @@
-import { ConfigError, demand } from '../../errors.js';
+import { ConfigError, demand } from '../../core/errors.js';
 import { isObject } from '../../json.js';
 import { unfilledColumn } from '../shared/attempt.js';
 import { lastLineOf } from '../shared/errors.js';

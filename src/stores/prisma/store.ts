@@ -1,5 +1,5 @@
-import { warnOfUnknownOptions } from '../../diagnosis/unknown-options.js';
-import type { Touch } from '../../types.js';
+import { warnOfUnknownOptions } from '../../common/unknown-options.js';
+import type { Touch } from '../../core/types.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
 import { createStore, type Store, type UserWith } from '../shared/store.js';
 import { findByIds, idsOf, type Table } from '../shared/table.js';

@@ -1,4 +1,4 @@
-import type { BasicUser } from '../../types.js';
+import type { BasicUser } from '../../core/types.js';
 
 export interface AccountKey {
   provider: string;

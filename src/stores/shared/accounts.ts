@@ -1,5 +1,5 @@
-import { ConfigError } from '../../errors.js';
-import type { BasicUser } from '../../types.js';
+import { ConfigError } from '../../core/errors.js';
+import type { BasicUser } from '../../core/types.js';
 import { type AccountKey, type AccountKeys, keysOf } from './account-keys.js';
 import { reasonIf, STALE_READS } from './errors.js';
 import type { Layout } from './layout.js';

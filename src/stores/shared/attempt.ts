@@ -1,4 +1,4 @@
-import { ConfigError } from '../../errors.js';
+import { ConfigError } from '../../core/errors.js';
 import { reasonIf } from './errors.js';
 import type { Table, Tables } from './table.js';
 

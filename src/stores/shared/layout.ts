@@ -1,5 +1,5 @@
+import { ConfigError, demand } from '../../core/errors.js';
 import { warnOnce } from '../../diagnosis/console.js';
-import { ConfigError, demand } from '../../errors.js';
 import { bare, type Column, type Table, type Tables } from './table.js';
 
 /** Whose tables these are, which shows in what the accounts table calls a person's key. */

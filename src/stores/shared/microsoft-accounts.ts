@@ -2,10 +2,10 @@
 // Those claims identify a person only within one tenant, so an old row must be of the token's tenant.
 
 import { decodeJwt } from 'jose';
-import { lowerAscii } from '../../ascii-case.js';
-import { demand } from '../../errors.js';
+import { lowerAscii } from '../../common/ascii-case.js';
+import { demand } from '../../core/errors.js';
+import type { BasicUser } from '../../core/types.js';
 import { textOf } from '../../json.js';
-import type { BasicUser } from '../../types.js';
 import type { AccountKey } from './account-keys.js';
 import type { Row } from './table.js';
 

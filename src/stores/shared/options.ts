@@ -1,4 +1,4 @@
-import { demand } from '../../errors.js';
+import { demand } from '../../core/errors.js';
 
 /** Options for a store on your own tables. */
 export interface StoreOptions {

@@ -1,5 +1,5 @@
+import { withDeadline } from '../../core/limits.js';
 import { warn } from '../../diagnosis/console.js';
-import { withDeadline } from '../../limits/deadline.js';
 import type { Table, Where } from './table.js';
 
 // Pruning walks the primary key a page at a time. An index on the expiry would find the rows

@@ -1,5 +1,5 @@
+import type { SessionStore, StoredSession, Touch, TouchesMany } from '../../core/types.js';
 import { textOf } from '../../json.js';
-import type { SessionStore, StoredSession, Touch, TouchesMany } from '../../types.js';
 import { createPruning } from './prune.js';
 import {
   findByIds,

@@ -1,4 +1,4 @@
-import type { User } from '../../types.js';
+import type { User } from '../../core/types.js';
 import { guardTables } from './attempt.js';
 import { layoutOf } from './layout.js';
 import { checkStoreOptions, type StoreOptions } from './options.js';

@@ -1,8 +1,8 @@
-import { lowerAscii } from '../../ascii-case.js';
+import { lowerAscii } from '../../common/ascii-case.js';
+import { ConfigError } from '../../core/errors.js';
+import type { BasicUser, User } from '../../core/types.js';
 import { warnOnce } from '../../diagnosis/console.js';
-import { ConfigError } from '../../errors.js';
 import { textOf } from '../../json.js';
-import type { BasicUser, User } from '../../types.js';
 import { UNSTORABLE } from './account-keys.js';
 import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';

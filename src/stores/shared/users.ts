@@ -3,10 +3,10 @@
 // signed in to, and whichever login finds the stand-in finishes the work.
 
 import { TRPCError } from '@trpc/server';
-import { lowerAscii } from '../../ascii-case.js';
+import { lowerAscii } from '../../common/ascii-case.js';
+import { ConfigError, demand } from '../../core/errors.js';
+import type { BasicUser, GetsMany, Method, User, UsersService } from '../../core/types.js';
 import { warnOnce } from '../../diagnosis/console.js';
-import { ConfigError, demand } from '../../errors.js';
-import type { BasicUser, GetsMany, Method, User, UsersService } from '../../types.js';
 import { createAccounts } from './accounts.js';
 import { createDeleteUser } from './delete-user.js';
 import { reasonIf, STALE_READS } from './errors.js';

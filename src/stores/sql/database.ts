@@ -1,5 +1,5 @@
 import { type Kysely, sql, TableNode } from 'kysely';
-import { ConfigError } from '../../errors.js';
+import { ConfigError } from '../../core/errors.js';
 import type { Dialect, Row } from '../shared/table.js';
 import { sqliteAccess } from './sqlite.js';
 

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { ConfigError } from '../../errors.js';
+import { ConfigError } from '../../core/errors.js';
 import { withRetries } from '../shared/attempt.js';
 import { lastLineOf, reasonIf } from '../shared/errors.js';
 import type { Database } from './database.js';

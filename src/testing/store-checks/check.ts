@@ -1,4 +1,4 @@
-import type { BasicUser, GetsMany, TouchesMany, User } from '../../types.js';
+import type { BasicUser, GetsMany, TouchesMany, User } from '../../core/types.js';
 
 /** What a check works with. Its people and sessions are new, so the store need not be empty. */
 export interface Bench {

@@ -1,5 +1,5 @@
+import type { GetsMany, User, UsersService } from '../../core/types.js';
 import { warnOnce } from '../../diagnosis/console.js';
-import type { GetsMany, User, UsersService } from '../../types.js';
 import { type Checks, hasMany, isSameSet, must } from './check.js';
 
 type WithRoles = UsersService & { setRoles?(id: string, roles: string[]): unknown };

@@ -1,6 +1,6 @@
-import { isTRPCError } from '../../failures.js';
+import { isTRPCError } from '../../core/log.js';
+import type { GetsMany, User, UsersService } from '../../core/types.js';
 import { isSameJson } from '../../json.js';
-import type { GetsMany, User, UsersService } from '../../types.js';
 import { type Checks, hasMany, idsOf, isSameSet, must, together } from './check.js';
 
 /** What collations, number parsing and Unicode normalisation take for the same. */

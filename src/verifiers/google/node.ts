@@ -1,4 +1,4 @@
-import type { TokenVerifier } from '../../types.js';
+import type { TokenVerifier } from '../../core/types.js';
 import { type GoogleOptions, googlePreset } from './preset.js';
 
 export type { GoogleOptions };

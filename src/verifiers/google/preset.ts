@@ -1,9 +1,9 @@
 import type { JWTPayload } from 'jose';
-import { lowerAscii } from '../../ascii-case.js';
+import { lowerAscii } from '../../common/ascii-case.js';
+import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import { checkSetting } from '../../config/environment.js';
-import { warnOfUnknownOptions } from '../../diagnosis/unknown-options.js';
+import type { TokenVerifier } from '../../core/types.js';
 import { textOf } from '../../json.js';
-import type { TokenVerifier } from '../../types.js';
 import { NETWORK_OPTIONS, type NetworkOptions } from '../fetch-json.js';
 import { type IdTokenOptions, idTokenVerifier, type Provider } from '../id-token.js';
 import { cacheKeys, fetchKeys } from '../provider-keys.js';

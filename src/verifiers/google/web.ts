@@ -1,4 +1,4 @@
-import type { TokenVerifier } from '../../types.js';
+import type { TokenVerifier } from '../../core/types.js';
 import { type GoogleOptions, googlePreset } from './preset.js';
 
 /** `googleVerifier` on jose alone, which package.json picks where google-auth-library cannot run. */

@@ -1,8 +1,8 @@
 import { SignJWT } from 'jose/jwt/sign';
 import { importPKCS8 } from 'jose/key/import';
-import { ConfigError } from '../../errors.js';
+import { ConfigError } from '../../core/errors.js';
+import type { CodeFlow } from '../../core/types.js';
 import { isObject, type Json } from '../../json.js';
-import type { CodeFlow } from '../../types.js';
 import { profileOf } from '../profile.js';
 import { openIdFlow } from './openid.js';
 import type { Client } from './options.js';

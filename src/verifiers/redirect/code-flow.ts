@@ -1,4 +1,4 @@
-import { sha256Base64Url, sha256Hex } from '../../sha256.js';
+import { sha256Base64Url, sha256Hex } from '../../common/sha256.js';
 import type {
   Awaitable,
   CodeAnswer,
@@ -7,7 +7,7 @@ import type {
   FailedCheck,
   ProviderTokens,
   Verdict,
-} from '../../types.js';
+} from '../../core/types.js';
 import { quote } from '../refusal.js';
 import { exchangeCode, type TokenEndpoint } from './exchange.js';
 import type { Client } from './options.js';

@@ -1,7 +1,7 @@
 import * as oauth from 'oauth4webapi';
-import { scrubText } from '../../diagnosis/scrub.js';
+import { scrubText } from '../../core/scrub.js';
+import type { CodeRequest, FailedCheck, ProviderTokens } from '../../core/types.js';
 import { isObject, type Json, textOf } from '../../json.js';
-import type { CodeRequest, FailedCheck, ProviderTokens } from '../../types.js';
 import { fetchJson, mistake, outage } from '../fetch-json.js';
 import { quote } from '../refusal.js';
 import type { Client, ClientAuth } from './options.js';

@@ -1,6 +1,6 @@
-import { ConfigError } from '../../errors.js';
+import { ConfigError } from '../../core/errors.js';
+import type { CodeFlow, ProviderTokens } from '../../core/types.js';
 import { isObject, type Json, textOf } from '../../json.js';
-import type { CodeFlow, ProviderTokens } from '../../types.js';
 import { fetchJson, outage } from '../fetch-json.js';
 import type { OAuthOptions } from '../oauth.js';
 import { profileOf } from '../profile.js';

@@ -1,5 +1,5 @@
+import type { BasicUser, CodeFlow, FailedCheck, Verdict } from '../../core/types.js';
 import { type Json, textOf } from '../../json.js';
-import type { BasicUser, CodeFlow, FailedCheck, Verdict } from '../../types.js';
 import { cachePublished } from '../cache.js';
 import { CLOCK_SKEW, checkAudience, checkNonce } from '../claim-checks.js';
 import { discover } from '../discovery.js';

@@ -1,9 +1,9 @@
 // All that a verifier loads of the redirect before its first use.
 
 import { checkSetting } from '../../config/environment.js';
-import { demand } from '../../errors.js';
+import { demand } from '../../core/errors.js';
+import type { Awaitable, CodeFlow } from '../../core/types.js';
 import { isObject } from '../../json.js';
-import type { Awaitable, CodeFlow } from '../../types.js';
 import type { NetworkOptions } from '../fetch-json.js';
 import { checkList, type ListSetting, type Setting, textSetting } from '../settings.js';
 

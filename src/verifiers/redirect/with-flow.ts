@@ -5,7 +5,7 @@ import type {
   TokenVerifier,
   Verdict,
   VerifyOptions,
-} from '../../types.js';
+} from '../../core/types.js';
 
 /**
  * Gives a verifier its redirect. An app can wrap `verifyToken` in a rule of its own, and that rule must

@@ -1,0 +1,136 @@
+// A session is two cookies, both named after its ID:
+//
+// - the token cookie, which each refresh writes anew, and
+// - the login cookie, which only a login writes.
+//
+// It counts only while the browser has both. A browser applies every `Set-Cookie`, however late it
+// arrives, so a response that was under way during a logout can bring the token cookie back. It
+// cannot bring the login cookie back, and it cannot touch the cookies of a later session.
+//
+// A third cookie, named by the logout mark, cancels a session whose logout is not recorded yet.
+
+import type { HttpRequest } from '../../core/http.js';
+import type { Cookie } from '../../http/response.js';
+import { readLogoutMark, SESSION_ID, writeLogoutMark } from '../../protocol.js';
+import type { CookieSettings } from './options.js';
+
+const LOOPBACK = /^(?:localhost|[\w.-]+\.localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?$/i;
+
+/** Who gets a cookie: the server's own host, or all hosts under `cookie.domain`. */
+interface Scope {
+  /** Starts the cookie's name. A request tells nothing else about a cookie's attributes. */
+  prefix: string;
+  secure: boolean;
+  isShared: boolean;
+}
+
+/** Browsers take a `__Host-` cookie only from the very host, and both `__` kinds only over HTTPS. */
+const SCOPES: Scope[] = [
+  { prefix: '__Host-', secure: true, isShared: false },
+  { prefix: '__Secure-', secure: true, isShared: true },
+  { prefix: 'shared-', secure: false, isShared: true },
+  { prefix: '', secure: false, isShared: false },
+];
+
+/** What a browser has sent of one session's two cookies. */
+export interface SessionCookies {
+  jwt: string | undefined;
+  loginAt: number | undefined;
+  /** A session stays in the scope that it began in, so setting `cookie.domain` signs nobody out. */
+  scope: Scope;
+}
+
+/** Our cookies in one request. */
+export interface Jar {
+  settings: CookieSettings;
+  /** Whether this site's cookies are `Secure`. */
+  secure: boolean;
+  /** By session ID. */
+  sessions: Map<string, SessionCookies>;
+  /** The IDs of sessions that the client has logged out of. */
+  loggedOut: Set<string>;
+}
+
+type CookieKind = 'token' | 'login';
+
+const KINDS: CookieKind[] = ['token', 'login'];
+
+const writeName = (cookieName: string, kind: CookieKind, scope: Scope, sid: string): string =>
+  `${scope.prefix}${cookieName}-${kind}.${sid}`;
+
+interface SentCookie {
+  kind: CookieKind;
+  sid: string;
+  scope: Scope;
+  value: string;
+}
+
+function readCookie(name: string, value: string, cookieName: string): SentCookie | undefined {
+  const scope = SCOPES.find(
+    ({ prefix }) => name.startsWith(prefix) && name.startsWith(cookieName, prefix.length),
+  );
+  if (!scope) return undefined;
+  const rest = name.slice(scope.prefix.length + cookieName.length);
+  const kind = KINDS.find((one) => rest.startsWith(`-${one}.`));
+  const sid = rest.slice(rest.indexOf('.') + 1);
+  return kind && SESSION_ID.test(sid) ? { kind, sid, scope, value } : undefined;
+}
+
+export function readJar(settings: CookieSettings, request: HttpRequest): Jar {
+  const loggedOut = new Set<string>();
+  const ours: SentCookie[] = [];
+  for (const [name, value] of request.cookies) {
+    const cookie = readCookie(name, value, settings.name);
+    const cancelled = cookie ? undefined : readLogoutMark(name, settings.name);
+    if (cookie) ours.push(cookie);
+    if (cancelled && SESSION_ID.test(cancelled)) loggedOut.add(cancelled);
+  }
+  const secure =
+    settings.secure ??
+    (ours.some(({ scope }) => scope.secure) ||
+      !LOOPBACK.test(request.host ?? '') ||
+      request.isHttps);
+  const sessions = new Map<string, SessionCookies>();
+  for (const { kind, sid, scope, value } of ours) {
+    // Any other may have been planted by a sibling domain.
+    if (scope.secure !== secure || (scope.isShared && !settings.domain())) continue;
+    const session = sessions.get(sid) ?? { jwt: undefined, loginAt: undefined, scope };
+    if (kind === 'token') session.jwt = value;
+    else session.loginAt = Number(value) || 0;
+    sessions.set(sid, session);
+  }
+  return { settings, secure, sessions, loggedOut };
+}
+
+export const emptied = (jar: Jar): Jar => ({ ...jar, sessions: new Map(), loggedOut: new Set() });
+
+export const hasLoginCookie = (jar: Jar, sid: string): boolean =>
+  jar.sessions.get(sid)?.loginAt !== undefined;
+
+/** The IDs of the sessions that have a login cookie, the latest login first. */
+export function loginsIn(jar: Jar): string[] {
+  const loginAt = (sid: string) => jar.sessions.get(sid)?.loginAt ?? 0;
+  const sids = [...jar.sessions.keys()].filter((sid) => hasLoginCookie(jar, sid));
+  return sids.sort((a, b) => loginAt(b) - loginAt(a));
+}
+
+type Content = Pick<Cookie, 'value' | 'maxAge'>;
+
+/** A session's token cookie or login cookie, to be set. */
+export function sessionCookie(jar: Jar, kind: CookieKind, sid: string, content: Content): Cookie {
+  const domain = jar.settings.domain();
+  const forNewSession = ({ secure, isShared }: Scope) =>
+    secure === jar.secure && isShared === (domain !== undefined);
+  // The cast holds: there is a scope for each pair of values.
+  const scope = jar.sessions.get(sid)?.scope ?? (SCOPES.find(forNewSession) as Scope);
+  const name = writeName(jar.settings.name, kind, scope, sid);
+  const { value, maxAge } = content;
+  return { name, value, maxAge, secure: scope.secure, domain: scope.isShared ? domain : undefined };
+}
+
+/** The logout cookie in each scope that it can be in. Scripts write it too, so it has no prefix. */
+export function logoutCookies({ settings }: Jar, sid: string, content: Content): Cookie[] {
+  const own = { name: writeLogoutMark(sid, settings.name), secure: false, ...content };
+  const domain = settings.domain();
+  return domain ? [own, { ...own, domain }] : [own];
+}

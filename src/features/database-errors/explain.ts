@@ -1,0 +1,40 @@
+import { ConfigError, isConfigError } from '../../core/errors.js';
+import { causesOf } from '../../core/scrub.js';
+
+/** A missing table or column, as PostgreSQL, MySQL and Prisma name it. SQLite has only its message. */
+const SCHEMA_CODES = ['42P01', '42703', 'ER_NO_SUCH_TABLE', 'ER_BAD_FIELD_ERROR', 'P2021', 'P2022'];
+const SCHEMA_MESSAGE = /no such (table|column)|has no column named/;
+/** A wrong password, a missing database or a missing right, on PostgreSQL, Prisma, SQLite and MySQL. */
+const ACCESS_CODES = [
+  '28P01',
+  '28000',
+  'P1000',
+  'P1003',
+  'P1010',
+  'SQLITE_READONLY',
+  '3D000',
+  '42501',
+  'ER_ACCESS_DENIED_ERROR',
+  'ER_BAD_DB_ERROR',
+  'ER_TABLEACCESS_DENIED_ERROR',
+];
+
+/** Gives an error that names the fix if this failure will not pass by itself, and else nothing. */
+export function asMistake(error: unknown): Error | undefined {
+  if (isConfigError(error)) return error;
+  for (const { errorCode, code = errorCode, message } of causesOf(error)) {
+    if (SCHEMA_CODES.includes(String(code)) || SCHEMA_MESSAGE.test(String(message))) {
+      return new ConfigError(
+        `The database lacks a table or a column (${message}). Call the store's migrate() at start-up, or run your own migrations.`,
+        { cause: error },
+      );
+    }
+    if (ACCESS_CODES.includes(String(code))) {
+      return new ConfigError(
+        `The database does not admit this server (${message}). Check the connection string and the role's grants.`,
+        { cause: error },
+      );
+    }
+  }
+  return undefined;
+}

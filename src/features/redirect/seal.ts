@@ -1,0 +1,73 @@
+import * as base64url from 'jose/base64url';
+import { generalDecrypt } from 'jose/jwe/general/decrypt';
+import { GeneralEncrypt } from 'jose/jwe/general/encrypt';
+import type { SessionKey } from '../../core/keys.js';
+import { SEALED_PREFIX } from '../../protocol.js';
+
+const ALGORITHMS = { alg: 'A256KW', enc: 'A256GCM' };
+/** A JWE's header, IV, ciphertext and tag, and then its content key under one or two of our keys. */
+const PARTS = /^[\w-]+(\.[\w-]+){4,5}$/;
+
+/** Copied, since in a test under jsdom the encoder gives an array that jose does not know as one. */
+const utf8 = (text: string) => new Uint8Array(new TextEncoder().encode(text));
+
+/** Encrypts values of one kind, so that only this app's instances can read them or make one. */
+export interface Seal<T> {
+  seal(value: T): Promise<string>;
+  /** Gives nothing for a text that is altered, of another kind or another app's. */
+  open(text: string): Promise<T | undefined>;
+}
+
+/** `purpose` goes into the derived keys, which therefore sign no session and open no other kind. */
+export function createSeal<T>(sessionKeys: () => SessionKey[], purpose: () => string): Seal<T> {
+  const privateKeys = () => sessionKeys().filter((key) => key.privateText !== undefined);
+
+  async function derive({ privateText = '' }: SessionKey): Promise<Uint8Array> {
+    const { subtle } = crypto;
+    const material = await subtle.importKey('raw', utf8(privateText), 'HKDF', false, [
+      'deriveBits',
+    ]);
+    const info = utf8(`trpc-essentials ${purpose()}`);
+    const hkdf = { name: 'HKDF', hash: 'SHA-256', salt: new Uint8Array(), info };
+    return new Uint8Array(await subtle.deriveBits(hkdf, material, 256));
+  }
+
+  return {
+    async seal(value) {
+      const jwe = new GeneralEncrypt(utf8(JSON.stringify(value))).setProtectedHeader(ALGORITHMS);
+      // In a move from `secret` to `keys`, another instance may hold either of the two alone.
+      const firstPair = privateKeys().find((key) => !key.secret);
+      const firstSecret = privateKeys().find((key) => key.secret);
+      for (const key of [firstPair, firstSecret]) if (key) jwe.addRecipient(await derive(key));
+      const { protected: header, iv, ciphertext, tag, recipients } = await jwe.encrypt();
+      const contentKeys = recipients.map((recipient) => recipient.encrypted_key);
+      return SEALED_PREFIX + [header, iv, ciphertext, tag, ...contentKeys].join('.');
+    },
+
+    async open(text) {
+      const parts = partsOf(text);
+      if (!parts) return undefined;
+      const [header, iv, ciphertext = '', tag, ...contentKeys] = parts;
+      const recipients = contentKeys.map((encrypted_key) => ({ encrypted_key }));
+      const jwe = { protected: header, iv, ciphertext, tag, recipients };
+      for (const key of privateKeys()) {
+        const opened = await generalDecrypt(jwe, await derive(key), {
+          keyManagementAlgorithms: [ALGORITHMS.alg],
+          contentEncryptionAlgorithms: [ALGORITHMS.enc],
+        }).catch(() => undefined);
+        if (opened) return JSON.parse(new TextDecoder().decode(opened.plaintext));
+      }
+      return undefined;
+    },
+  };
+}
+
+function partsOf(text: string): string[] | undefined {
+  const rest = text.slice(SEALED_PREFIX.length);
+  if (!text.startsWith(SEALED_PREFIX) || !PARTS.test(rest)) return undefined;
+  const parts = rest.split('.');
+  // Base64 has spare bits, through which an altered text could decode to the same bytes.
+  const isCanonical = (part: string) =>
+    part.length % 4 !== 1 && base64url.encode(base64url.decode(part)) === part;
+  return parts.every(isCanonical) ? parts : undefined;
+}

@@ -1,0 +1,47 @@
+import { cookies, headers } from 'next/headers.js';
+import { HttpRequest } from '../../core/http.js';
+import type { Cookie } from '../../http/response.js';
+
+/** What Next.js is running. Only a Server Action and a route handler can write cookies. */
+export type Place = 'render' | 'action' | 'route';
+
+export interface CurrentRequest {
+  request: HttpRequest;
+  place: Place;
+  setCookie(cookie: Cookie): void;
+}
+
+type CookieStore = Awaited<ReturnType<typeof cookies>>;
+
+/** The request that Next.js is serving. */
+export async function currentRequest(): Promise<CurrentRequest> {
+  const sent = await headers();
+  const store = await cookies();
+  const get = (name: string) => (name === 'cookie' ? cookieHeaderOf(store) : sent.get(name));
+  const request = new HttpRequest({ headers: { get } });
+  return {
+    request,
+    place: placeOf(request, store),
+    setCookie: (cookie) => store.set({ ...cookie, path: '/', httpOnly: true, sameSite: 'lax' }),
+  };
+}
+
+/**
+ * Unlike the header, the store shows what a Server Action has just written, also to the render that
+ * follows it. A deleted cookie stays there, empty.
+ */
+function cookieHeaderOf(store: CookieStore): string {
+  const present = store.getAll().filter(({ value }) => value);
+  // The store has decoded the values, and a `;` in one must not start another cookie.
+  return present.map(({ name, value }) => `${name}=${encodeURIComponent(value)}`).join('; ');
+}
+
+function placeOf(request: HttpRequest, store: CookieStore): Place {
+  // Next.js has no way to ask, and a trial write would drop the router's cache. But where cookies
+  // are read-only, one function that throws stands in for both of these.
+  if (Object.is(store.set, store.delete)) return 'render';
+  const isFormWithoutScript =
+    request.header('sec-fetch-dest') === 'document' &&
+    request.header('content-type')?.startsWith('multipart/form-data');
+  return request.header('next-action') || isFormWithoutScript ? 'action' : 'route';
+}

@@ -1,0 +1,41 @@
+import { NextResponse } from 'next/server.js';
+import { chooseCarrier } from '../../carriers/choose.js';
+import { Caller } from '../../core/caller.js';
+import type { Core } from '../../core/features.js';
+import { HttpRequest } from '../../core/http.js';
+import { HttpResponse } from '../../http/response.js';
+import { SESSION_HEADER } from '../../protocol.js';
+import { isPageVisit } from './page-visit.js';
+
+/**
+ * Adds the session's next token to `own`, or to a response that lets the request through. It never
+ * writes the login cookie, so its response cannot undo a logout, however late it arrives.
+ */
+export async function proxy(
+  core: Core,
+  request: Request,
+  own: Response = NextResponse.next(),
+): Promise<NextResponse> {
+  const headers = new Headers(own.headers);
+  if (!core.settings.cookie) {
+    core.failures.warnOnce(
+      'The proxy extends no session, as a browser sends no Bearer token with a page. Pass `cookie: true` to createAuth and createTokenStore, or take the proxy out.',
+    );
+  } else if (isPageVisit(request)) {
+    // A page that needs no user must outlast a fault here.
+    await extend(core, request, headers).catch((error) => core.failures.report('proxy', error));
+  }
+  // Not through `response.cookies`: Next.js would count that as a write by the Server Action that follows.
+  return new NextResponse(own.body, { status: own.status, statusText: own.statusText, headers });
+}
+
+async function extend(core: Core, req: Request, resHeaders: Headers): Promise<void> {
+  const response = new HttpResponse();
+  const exchange = { core, request: new HttpRequest({ req }), response };
+  const caller = new Caller(exchange, chooseCarrier(exchange, 'page'));
+  await caller.answer(await caller.identify(), { extend: true });
+  // No link reads this response, and Next.js would copy the note into the request, as a claim.
+  response.setHeader(SESSION_HEADER, undefined);
+  // A response with no cookie stays as it is, so that a static page can still be cached.
+  if (response.hasCookies) response.attach({ resHeaders });
+}

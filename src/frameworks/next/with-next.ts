@@ -1,0 +1,66 @@
+import type { NextFetchEvent, NextResponse } from 'next/server.js';
+import type { Auth } from '../../auth.js';
+import { authenticate } from '../../caller/authenticate.js';
+import type { ContextOptions } from '../../core/context.js';
+import { demand } from '../../core/errors.js';
+import { type Core, coreOf } from '../../core/features.js';
+import type { Method, User } from '../../core/types.js';
+import type { AuthContext } from '../../trpc/request-auth.js';
+import { createNextContext } from './context.js';
+import { currentRequest } from './current-request.js';
+import { proxy } from './proxy.js';
+
+/** What `withNext` gives. */
+export interface NextAuth<TUser = User> {
+  /**
+   * The user of the request that Next.js is serving, or `null`. It refreshes nothing, and throws
+   * `SERVICE_UNAVAILABLE` if the session cannot be checked.
+   */
+  currentUser: () => Promise<TUser | null>;
+
+  /**
+   * The context for a caller in a server component, a Server Action or a route handler. In the
+   * route of tRPC itself, give it the adapter's options, which hold the response's headers.
+   */
+  createContext: Method<(options?: ContextOptions) => Promise<AuthContext<TUser>>>;
+
+  /**
+   * Extends the cookie session of someone who opens a page, and turns nobody away. Export it from
+   * `proxy.ts`, or call it there with a response of your own.
+   */
+  proxy: Method<
+    (request: Request, response?: Response | NextFetchEvent | null) => Promise<NextResponse>
+  >;
+}
+
+/**
+ * Fits `auth` into the App Router of Next.js 15 and 16.
+ *
+ * @example
+ * export const { currentUser, createContext, proxy } = withNext(auth);
+ */
+export function withNext<TUser>(auth: Pick<Auth<TUser>, 'createContext'>): NextAuth<TUser>;
+export function withNext(auth: Pick<Auth, 'createContext'>): NextAuth {
+  const core = coreOf(auth);
+  demand(core !== undefined, 'withNext() takes what createAuth() gives.');
+  return {
+    currentUser: () => currentUser(core),
+    createContext: (options) =>
+      isFromAdapter(options) ? auth.createContext(options) : createNextContext(core),
+    // Next.js itself passes an event as the second argument.
+    proxy: (request, own) => proxy(core, request, own instanceof Response ? own : undefined),
+  };
+}
+
+const isFromAdapter = (options: ContextOptions | undefined): boolean =>
+  options?.resHeaders !== undefined || options?.res !== undefined;
+
+async function currentUser(core: Core): Promise<User | null> {
+  const { request, place } = await currentRequest();
+  if (!core.settings.cookie && place !== 'route' && !request.header('authorization')) {
+    core.failures.warnOnce(
+      'currentUser() finds nobody, as a browser sends no Bearer token to a page or a Server Action. Pass `cookie: true` to createAuth and createTokenStore, or call useAuth() in a client component.',
+    );
+  }
+  return authenticate(core, request);
+}
