@@ -11,7 +11,7 @@ import {
   oidcVerifier,
 } from 'trpc-essentials/verifiers';
 import { afterAll, describe, expect, test, vi } from 'vitest';
-import { googleVerifier as googleOnJose } from '../../src/verifiers/google/web.js';
+import { googleVerifier as googleOnJose } from '../../src/providers/google/web.js';
 import { createApp } from '../support/app.js';
 import { now, watchWarnings } from '../support/provider.js';
 

@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import { googleVerifier } from 'trpc-essentials/google';
 import { oidcVerifier } from 'trpc-essentials/verifiers';
 import { describe, expect, test } from 'vitest';
-import { googleVerifier as googleOnJose } from '../../src/verifiers/google/web.js';
+import { googleVerifier as googleOnJose } from '../../src/providers/google/web.js';
 import { createApp, people } from '../support/app.js';
 import { codeOf } from '../support/clients.js';
 import { advance, HOUR, MINUTE, SECOND } from '../support/clock.js';
