@@ -1,7 +1,13 @@
 // React Query has no hook for entries that come from outside. Its boundary, T3's `HydrateClient` and
 // the persisters all go through `hydrate`, so this file wraps the four methods that `hydrate` calls.
 
-import type { Mutation, Query, QueryClient, QueryState } from '@tanstack/react-query';
+import type {
+  Mutation,
+  Query,
+  QueryClient,
+  QueryObserverOptions,
+  QueryState,
+} from '@tanstack/react-query';
 
 export interface Gate {
   /** Hears of each query and mutation that this page makes itself. */
@@ -14,6 +20,8 @@ export interface Gate {
   admitsMutation(mutation: Mutation): boolean;
   /** The query is about to fetch from this page. */
   onFetch(query: Query): void;
+  /** While the queries of an outdated page are paused, resolves when that ends. */
+  pauseEnded(): Promise<void> | undefined;
 }
 
 const guarded = new WeakSet<Query>();
@@ -45,6 +53,10 @@ export function guardArrivals(queryClient: QueryClient, gate: Gate): void {
   }) as typeof mutations.build;
 }
 
+/** Unlike `useQuery`, the suspense hooks fetch under `IsRestoringProvider`. Their options show it. */
+const isSuspendingWhileRestoring = (options: Partial<QueryObserverOptions> = {}): boolean =>
+  options.suspense === true && options._optimisticResults === 'isRestoring';
+
 function guardQuery(query: Query, gate: Gate, wasAdmitted: boolean): void {
   guarded.add(query);
   const setState = query.setState.bind(query);
@@ -68,6 +80,8 @@ function guardQuery(query: Query, gate: Gate, wasAdmitted: boolean): void {
   };
 
   query.fetch = (options, fetchOptions) => {
+    const paused = isSuspendingWhileRestoring(options) && gate.pauseEnded();
+    if (paused) return paused;
     const stream = fetchOptions?.initialPromise;
     if (!stream) {
       // A query that is busy only joins what is under way, which may be a server's stream.

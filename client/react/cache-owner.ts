@@ -4,6 +4,7 @@
 import type { Mutation, Query, QueryCache, QueryClient, QueryState } from '@tanstack/react-query';
 import { guardArrivals } from './cache-arrivals.js';
 import { NOBODY, type Owner, SOMEONE } from './owner.js';
+import type { QueryPause } from './query-pause.js';
 
 /** A member of an entry's state, since persisters store that whole. */
 const STAMP = 'essentialsOwner';
@@ -20,6 +21,8 @@ export interface CacheOwner {
   readonly current: Owner | undefined;
   /** Whether a persister is at work, so that an entry with no stamp may be anybody's. */
   isRestoring: boolean;
+  /** That of the provider which was mounted last. */
+  pause?: QueryPause;
   /** Whether restored entries are waiting for the owner to be known. */
   isWaiting(): boolean;
   set(owner: Owner, previous: Owner | undefined): void;
@@ -155,6 +158,7 @@ function createCacheOwner(queryClient: QueryClient, start: Start): CacheOwner {
     admitsStream,
     admitsMutation,
     onFetch: (query) => outdated.delete(query),
+    pauseEnded: () => cacheOwner.pause?.ended(),
   });
   for (const query of early) {
     const { state } = query;

@@ -1,7 +1,7 @@
 // The App Router of Next.js keeps the markup that it rendered for earlier users. This entry point must
 // not import Next.js, so it takes the router from `window`. Anywhere else, nothing here has an effect.
 
-import { useCallback, useEffect, useRef, useTransition } from 'react';
+import { startTransition, useCallback, useEffect, useState } from 'react';
 import { isObject } from '../../src/json.js';
 
 function findRouter(): { refresh(): void } | undefined {
@@ -12,23 +12,27 @@ function findRouter(): { refresh(): void } | undefined {
 const canRefresh = (value: unknown): value is { refresh(): void } =>
   isObject(value) && typeof value.refresh === 'function';
 
-/** Gives the function that has Next.js render the page again, and drop the pages that it keeps. */
-export function useRouterRefresh(): () => void {
-  const [isRefreshing, startTransition] = useTransition();
-  const startedOn = useRef<string | undefined>(undefined);
-  const refresh = useCallback(() => {
-    const router = findRouter();
-    if (!router) return;
-    startedOn.current = location.href;
-    startTransition(() => router.refresh());
+export const hasNextRouter = (): boolean => findRouter() !== undefined;
+
+/**
+ * Returns a function that has Next.js render the page again, and drop the pages that it keeps. State
+ * that its `alongside` sets reaches the screen together with the new page.
+ */
+export function useRouterRefresh(): (alongside?: () => void) => void {
+  // Not `useTransition`: its pending state never shows if the old page has suspended.
+  const [finished, setFinished] = useState<{ startedOn: string }>();
+  const refresh = useCallback((alongside?: () => void) => {
+    const startedOn = location.href;
+    startTransition(() => {
+      findRouter()?.refresh();
+      setFinished({ startedOn });
+      alongside?.();
+    });
   }, []);
   // A navigation, such as the `router.push` after a logout, cancels a refresh and keeps the old layouts.
   useEffect(() => {
-    if (isRefreshing || startedOn.current === undefined) return;
-    const hasNavigated = startedOn.current !== location.href;
-    startedOn.current = undefined;
-    if (hasNavigated) refresh();
-  }, [isRefreshing, refresh]);
+    if (finished && finished.startedOn !== location.href) refresh();
+  }, [finished, refresh]);
   return refresh;
 }
 
@@ -36,7 +40,7 @@ export function useRouterRefresh(): () => void {
 let holdsOldPages = false;
 
 export function noteUserLeft(): void {
-  holdsOldPages = findRouter() !== undefined;
+  holdsOldPages = hasNextRouter();
 }
 
 /**

@@ -14,8 +14,11 @@ export interface AuthProviderProps {
   initialUser?: AppUser | null | undefined;
   /** Shows the stored session's user while the server cannot be reached. */
   offline?: boolean | undefined;
-  /** Called when the user has changed, to drop what the app has kept for the one before. */
-  onUserChange?: (() => void) | undefined;
+  /**
+   * Called when the user has changed, to drop what the app has kept for the one before. Return the
+   * promise of a router's reload, and the old page's queries do not fetch until it has settled.
+   */
+  onUserChange?: (() => unknown) | undefined;
   children?: ReactNode;
 }
 

@@ -21,10 +21,11 @@ import { createActions } from './actions.js';
 import { createAuthState, LOADING, type OwnerEvent } from './auth-state.js';
 import { cacheOwnerOf } from './cache-owner.js';
 import { stopAutomaticSignIn } from './google-script.js';
-import { noteUserLeft, useRouterRefresh, watchBack } from './next-router.js';
+import { hasNextRouter, noteUserLeft, useRouterRefresh, watchBack } from './next-router.js';
 import { NOBODY, ownerOfId, SOMEONE } from './owner.js';
 import { type AuthProviderProps, checkProps } from './props.js';
 import { dropLateData, dropUserData, stopRetryingRefusals } from './query-cache.js';
+import { createQueryPause, type QueryPause, refreshByApp, useOutdatedPage } from './query-pause.js';
 import { createRedirect, IDLE } from './redirect.js';
 import type { AuthActions, AuthRedirect, AuthStatus } from './types.js';
 
@@ -44,8 +45,10 @@ export function AuthProvider(props: AuthProviderProps): ReactElement {
   const queryClient = useQueryClient();
   const latestProps = useRef(props);
   const refreshRouter = useRouterRefresh();
+  const [pause] = useState(createQueryPause);
+  const [isPageOutdated, markRendered] = useOutdatedPage(pause);
   const [{ state, actions, redirect, cache, refetches }] = useState(() =>
-    setUp(queryClient, latestProps, refreshRouter),
+    setUp(queryClient, latestProps, { refreshRouter, pause, markRendered }),
   );
   const status = useSyncExternalStore(state.subscribe, state.get, () => state.initial);
   const { phase, error: signInError } = useSyncExternalStore(
@@ -77,7 +80,8 @@ export function AuthProvider(props: AuthProviderProps): ReactElement {
   });
   // After the render, so that what a sign-out has unmounted is not fetched just to be refused.
   useEffect(() => {
-    if (status === state.get()) for (const refetch of refetches.splice(0)) refetch();
+    if (status !== state.get() || pause.ended()) return;
+    for (const refetch of refetches.splice(0)) refetch();
   });
 
   const value = useMemo(
@@ -87,8 +91,12 @@ export function AuthProvider(props: AuthProviderProps): ReactElement {
   return createElement(
     AuthContext.Provider,
     { value },
-    // Queries do not fetch what a persister is about to give them.
-    createElement(IsRestoringProvider, { value: isRestoring || isWaiting }, props.children),
+    // Queries do not fetch what a persister is about to give them, or for a page that is about to go.
+    createElement(
+      IsRestoringProvider,
+      { value: isRestoring || isWaiting || isPageOutdated },
+      props.children,
+    ),
   );
 }
 
@@ -106,11 +114,18 @@ async function resumeLogouts({ client, tokens }: AuthProviderProps): Promise<voi
 const renderedForOf = ({ initialUser }: AuthProviderProps) =>
   initialUser === undefined ? undefined : ownerOfId(initialUser?.id);
 
+/** How the page is rendered again for another user. */
+interface PageRefresh {
+  refreshRouter: (alongside: () => void) => void;
+  pause: QueryPause;
+  markRendered: (count: number) => void;
+}
+
 /** Joins the session, the server and the query cache. */
 function setUp(
   queryClient: QueryClient,
   props: { readonly current: AuthProviderProps },
-  refreshRouter: () => void,
+  { refreshRouter, pause, markRendered }: PageRefresh,
 ) {
   checkProps(props.current);
   stopRetryingRefusals(queryClient);
@@ -121,6 +136,7 @@ function setUp(
   // A Bearer token does not travel with a page load.
   const renderedFor = pageOwner ?? (isCookieMode ? undefined : NOBODY);
   const cache = cacheOwnerOf(queryClient, { owner: pageOwner, renderedFor });
+  if (cache) cache.pause = pause;
   const initialOwner = cache?.current ?? pageOwner;
   const refetches: (() => void)[] = [];
 
@@ -136,9 +152,22 @@ function setUp(
     // A page that is always rendered for nobody would otherwise reload for ever.
     const isOnlyPageLoad = isFirstCheck && previous === NOBODY;
     if (!isChange || isOnlyPageLoad || owner === SOMEONE) return;
+    refreshPage({ hasUserLeft: previous !== NOBODY });
+  }
+
+  function refreshPage({ hasUserLeft }: { hasUserLeft: boolean }): void {
+    const { onUserChange } = props.current;
+    const isByNext = isCookieMode && hasNextRouter();
+    if (hasUserLeft && (isByNext || onUserChange)) pause.begin();
+    const count = pause.count();
+    const resume = () => markRendered(count);
     // Each on its own, so that an error in it stops nothing here.
-    if (isCookieMode) queueMicrotask(() => redirect.unlessLeaving(refreshRouter));
-    queueMicrotask(() => props.current.onUserChange?.());
+    if (isByNext) {
+      queueMicrotask(() => redirect.unlessLeaving(() => refreshRouter(resume)));
+      queueMicrotask(() => onUserChange?.());
+    } else if (onUserChange) {
+      queueMicrotask(() => refreshByApp(onUserChange, resume));
+    }
   }
 
   const state = createAuthState({

@@ -42,13 +42,17 @@ export function dropUserData(queryClient: QueryClient, expired: boolean): () => 
     query.setState({ data: undefined, error: null, status: 'success' });
     query.setState({ status: 'pending', dataUpdatedAt: 0 });
     // These are about to fail with the reason, and a second attempt would fail the same way.
-    if (expired && query.state.fetchStatus === 'fetching') return [];
+    // But a suspense hook would throw that reason, before the page has had the chance to change.
+    const suspends = query.observers.some(({ options }) => options.suspense);
+    if (expired && query.state.fetchStatus === 'fetching' && !suspends) return [];
     cache.remove(query);
     return [...query.observers];
   });
   return () => {
     for (const observer of orphans) {
-      if (observer.hasListeners()) observer.setOptions(observer.options);
+      // A suspense hook fetches when it renders, and still listens while it is hidden on its way out.
+      if (observer.hasListeners() && !observer.options.suspense)
+        observer.setOptions(observer.options);
     }
   };
 }
