@@ -1,6 +1,7 @@
 import { cookies, headers } from 'next/headers.js';
 import { HttpRequest } from '../../core/http.js';
 import type { Cookie } from '../../http/response.js';
+import { isObject } from '../../json.js';
 
 /** What Next.js is running. Only a Server Action and a route handler can write cookies. */
 export type Place = 'render' | 'action' | 'route';
@@ -12,6 +13,21 @@ export interface CurrentRequest {
 }
 
 type CookieStore = Awaited<ReturnType<typeof cookies>>;
+
+/**
+ * Runs `work`, which reads the request. During a build, Next.js throws to learn that a page is dynamic.
+ * That is thrown here before there is a promise, so that the app's `.catch()` cannot swallow it.
+ */
+export function withRequest<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    // If this rejects, so does the same call in `work`.
+    Promise.resolve(headers()).catch(() => {});
+  } catch (error) {
+    const isSignal = isObject(error) && ('digest' in error || '$$typeof' in error);
+    if (isSignal) throw error;
+  }
+  return work();
+}
 
 /** The request that Next.js is serving. */
 export async function currentRequest(): Promise<CurrentRequest> {

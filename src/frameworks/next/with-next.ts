@@ -7,7 +7,7 @@ import { type Core, coreOf } from '../../core/features.js';
 import type { Method, User } from '../../core/types.js';
 import type { AuthContext } from '../../trpc/request-auth.js';
 import { createNextContext } from './context.js';
-import { currentRequest } from './current-request.js';
+import { currentRequest, withRequest } from './current-request.js';
 import { proxy } from './proxy.js';
 
 /** What `withNext` gives. */
@@ -44,9 +44,11 @@ export function withNext(auth: Pick<Auth, 'createContext'>): NextAuth {
   const core = coreOf(auth);
   demand(core !== undefined, 'withNext() takes what createAuth() gives.');
   return {
-    currentUser: () => currentUser(core),
+    currentUser: () => withRequest(() => currentUser(core)),
     createContext: (options) =>
-      isFromAdapter(options) ? auth.createContext(options) : createNextContext(core),
+      isFromAdapter(options)
+        ? auth.createContext(options)
+        : withRequest(() => createNextContext(core)),
     // Next.js itself passes an event as the second argument.
     proxy: (request, own) => proxy(core, request, own instanceof Response ? own : undefined),
   };
