@@ -44,7 +44,12 @@ test('a response with a token is kept out of caches, and any other is left alone
   const names = async () => [...(await app.visit()).headers.keys()];
   expect(await names()).toEqual(['x-middleware-next']);
   advance(10 * MINUTE);
-  expect(await names()).toEqual(['cache-control', 'set-cookie', 'x-middleware-next']);
+  const { headers } = await app.visit();
+  expect(headers.getSetCookie()).toHaveLength(1);
+  // Next.js lets these replace what `next.config` or a route handler has set.
+  for (const name of ['cache-control', 'cdn-cache-control', 'surrogate-control']) {
+    expect(headers.get(name)).toBe('no-store');
+  }
 });
 
 test('a response that arrives after a logout signs nobody in, and the next one clears up', async () => {

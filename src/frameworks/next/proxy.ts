@@ -5,6 +5,7 @@ import type { Core } from '../../core/features.js';
 import { HttpRequest } from '../../core/http.js';
 import { HttpResponse } from '../../http/response.js';
 import { SESSION_HEADER } from '../../protocol.js';
+import { withCdnsForbidden } from './caching.js';
 import { isPageVisit } from './page-visit.js';
 
 /**
@@ -16,20 +17,26 @@ export async function proxy(
   request: Request,
   own: Response = NextResponse.next(),
 ): Promise<NextResponse> {
-  const headers = new Headers(own.headers);
+  let headers = new Headers(own.headers);
   if (!core.settings.cookie) {
     core.failures.warnOnce(
       'The proxy extends no session, as a browser sends no Bearer token with a page. Pass `cookie: true` to createAuth and createTokenStore, or take the proxy out.',
     );
   } else if (isPageVisit(request)) {
-    // A page that needs no user must outlast a fault here.
-    await extend(core, request, headers).catch((error) => core.failures.report('proxy', error));
+    try {
+      const hasCookies = await extend(core, request, headers);
+      if (hasCookies) headers = withCdnsForbidden(headers);
+    } catch (error) {
+      // A page that needs no user must outlast a fault here.
+      core.failures.report('proxy', error);
+    }
   }
   // Not through `response.cookies`: Next.js would count that as a write by the Server Action that follows.
   return new NextResponse(own.body, { status: own.status, statusText: own.statusText, headers });
 }
 
-async function extend(core: Core, req: Request, resHeaders: Headers): Promise<void> {
+/** Returns whether it has set a cookie. */
+async function extend(core: Core, req: Request, resHeaders: Headers): Promise<boolean> {
   const response = new HttpResponse();
   const exchange = { core, request: new HttpRequest({ req }), response };
   const caller = new Caller(exchange, chooseCarrier(exchange, 'page'));
@@ -38,4 +45,5 @@ async function extend(core: Core, req: Request, resHeaders: Headers): Promise<vo
   response.setHeader(SESSION_HEADER, undefined);
   // A response with no cookie stays as it is, so that a static page can still be cached.
   if (response.hasCookies) response.attach({ resHeaders });
+  return response.hasCookies;
 }

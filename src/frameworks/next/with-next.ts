@@ -6,6 +6,7 @@ import { demand } from '../../core/errors.js';
 import { type Core, coreOf } from '../../core/features.js';
 import type { Method, User } from '../../core/types.js';
 import type { AuthContext } from '../../trpc/request-auth.js';
+import { forbidReuseIfPrivate } from './caching.js';
 import { createNextContext } from './context.js';
 import { currentRequest, withRequest } from './current-request.js';
 import { proxy } from './proxy.js';
@@ -47,15 +48,24 @@ export function withNext(auth: Pick<Auth, 'createContext'>): NextAuth {
     currentUser: () => withRequest(() => currentUser(core)),
     createContext: (options) =>
       isFromAdapter(options)
-        ? auth.createContext(options)
+        ? createRouteContext(auth, options)
         : withRequest(() => createNextContext(core)),
     // Next.js itself passes an event as the second argument.
     proxy: (request, own) => proxy(core, request, own instanceof Response ? own : undefined),
   };
 }
 
-const isFromAdapter = (options: ContextOptions | undefined): boolean =>
+const isFromAdapter = (options: ContextOptions | undefined): options is ContextOptions =>
   options?.resHeaders !== undefined || options?.res !== undefined;
+
+async function createRouteContext(
+  auth: Pick<Auth, 'createContext'>,
+  options: ContextOptions,
+): Promise<AuthContext> {
+  const ctx = await auth.createContext(options);
+  if (options.resHeaders) forbidReuseIfPrivate(options.resHeaders);
+  return ctx;
+}
 
 async function currentUser(core: Core): Promise<User | null> {
   const { request, place } = await currentRequest();
