@@ -1,19 +1,67 @@
 import { copyFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import semver from 'semver';
 import { expect, test } from 'vitest';
 import { install, pack } from '../support/consumer.js';
 import { scratchDirectory } from '../support/database.js';
 import { MANIFEST, ROOT } from '../support/entries.js';
 import { run, tool } from '../support/processes.js';
 
-// An open range has no ends to test, so such a peer stays at the version that we develop on.
-const ranges = Object.entries({ ...MANIFEST.dependencies, ...MANIFEST.peerDependencies }).filter(
-  ([, range]) => range !== '*',
-);
-const pick = (choose) => Object.fromEntries(ranges.map(([name, range]) => [name, choose(range)]));
+const RANGES = { ...MANIFEST.dependencies, ...MANIFEST.peerDependencies };
 
-const oldest = pick((range) => /[\d.]+/.exec(range)[0]);
+const ON_TRPC = ['test/trpc', 'test/client', 'test/next', 'test/login', 'test/testing'];
+
+/**
+ * The unit tests that concern each package. They run again here only if the version at an end of its
+ * range is not the one that `npm test` has used. Drizzle is in the stores suite, and Prisma is there
+ * and in prisma.test.js.
+ */
+const TESTS_OF = {
+  '@standard-schema/spec': [], // It has only types.
+  '@tanstack/react-query': ['test/client/react'],
+  '@trpc/client': ON_TRPC,
+  '@trpc/server': ON_TRPC,
+  'google-auth-library': ['test/verifiers'],
+  jose: ['test/token', 'test/verifiers', 'test/redirect'],
+  kysely: ['test/sql'],
+  next: ['test/next'],
+  oauth4webapi: ['test/redirect', 'test/verifiers'],
+  react: ['test/client/react'],
+  zod: ['test/login', 'test/token'],
+};
+
+/** The package sets headers through Node's HTTP objects, which change between Node's versions. */
+const ON_NODE = ['test/trpc/adapters.test.js'];
+
+const pick = (choose) =>
+  Object.fromEntries(Object.keys(TESTS_OF).map((name) => [name, choose(RANGES[name])]));
+const oldest = pick((range) => semver.minVersion(range).version);
 const newest = pick((range) => range.split(' || ').at(-1));
+
+const manifestIn = (...path) => JSON.parse(readFileSync(join(...path, 'package.json')));
+const versionIn = (directory, name) => manifestIn(directory, 'node_modules', name).version;
+
+test('every range has an upper end, and tests of its own', () => {
+  const open = Object.keys(RANGES).filter((name) => semver.satisfies('999.0.0', RANGES[name]));
+  expect(open).toEqual([]);
+  expect([...Object.keys(TESTS_OF), 'drizzle-orm', '@prisma/client'].sort()).toEqual(
+    Object.keys(RANGES).sort(),
+  );
+  const paths = [...Object.values(TESTS_OF).flat(), ...ON_NODE];
+  expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+});
+
+test("the stores suite has both ends of Drizzle's two ranges, and the top of Prisma's", () => {
+  const inSuite = (name) =>
+    semver.minVersion(manifestIn(ROOT, 'test/stores').devDependencies[name].split('@').at(-1));
+  const [before1, since1] = RANGES['drizzle-orm'].split(' || ');
+  expect(inSuite('drizzle-orm-oldest').version).toBe(semver.minVersion(before1).version);
+  expect(inSuite('drizzle-orm-1-oldest').version).toBe(semver.minVersion(since1).version);
+  expect(semver.satisfies(inSuite('drizzle-orm'), before1)).toBe(true);
+  expect(semver.satisfies(inSuite('drizzle-orm-1'), since1)).toBe(true);
+  const newestPrisma = RANGES['@prisma/client'].split(' || ').at(-1);
+  expect(semver.satisfies(inSuite('@prisma/client'), newestPrisma)).toBe(true);
+});
 
 // The unit suite runs without these, and they are slow to install.
 const UNUSED = ['@arethetypeswrong/cli', '@biomejs/biome', 'playwright-core', 'publint'];
@@ -32,11 +80,11 @@ async function copyCheckout(cwd) {
 }
 
 test.each([
-  ['oldest', oldest, process.execPath],
-  ['newest', newest, tool('node')],
+  ['oldest', oldest, process.execPath, []],
+  ['newest', newest, tool('node'), ON_NODE],
 ])(
-  'with the %s versions of all ranges, consumers compile and the suite passes',
-  async (_, versions, node) => {
+  'with the %s versions of all ranges, consumers compile and the tests that concern them pass',
+  async (_, versions, node, alwaysRun) => {
     const cwd = scratchDirectory();
     await copyCheckout(cwd);
     const devDependencies = {
@@ -50,16 +98,15 @@ test.each([
       '@types/express': '*',
       '@types/ws': '*',
     };
+    // Some of the tests' other packages ask for React 18.2, which this one does not need.
+    const overrides = { react: '$react', 'react-dom': '$react-dom' };
     const { name, type, exports, types, typesVersions } = MANIFEST;
     writeFileSync(
       join(cwd, 'package.json'),
-      JSON.stringify({ name, type, exports, types, typesVersions, devDependencies }),
+      JSON.stringify({ name, type, exports, types, typesVersions, devDependencies, overrides }),
     );
     await install(cwd);
-    const { version } = JSON.parse(
-      readFileSync(join(cwd, 'node_modules/@trpc/server/package.json')),
-    );
-    expect(version === oldest['@trpc/server']).toBe(versions === oldest);
+    expect(versionIn(cwd, '@trpc/server') === oldest['@trpc/server']).toBe(versions === oldest);
 
     const env = { PATH: `${dirname(node)}:${process.env.PATH}` };
     const flags = '--noEmit --strict --skipLibCheck --target es2022 --module nodenext'.split(' ');
@@ -68,16 +115,18 @@ test.each([
     );
     copyFileSync(...consumers);
     await run(join(cwd, 'node_modules/.bin/tsc'), [...flags, ...consumers], { cwd });
+
+    const changed = Object.keys(TESTS_OF).filter(
+      (one) => versionIn(cwd, one) !== versionIn(ROOT, one),
+    );
+    const tests = new Set([...alwaysRun, ...changed.flatMap((one) => TESTS_OF[one])]);
     const vitest = [
       'node_modules/vitest/vitest.mjs',
       'run',
-      '--project',
-      'unit',
-      '--reporter',
-      'dot',
+      '--project=unit',
       '--silent=passed-only',
     ];
-    expect(await run(node, vitest, { cwd, env })).toMatch(/Tests +\d+ passed/);
+    expect(await run(node, [...vitest, ...tests], { cwd, env })).toMatch(/Tests +\d+ passed/);
   },
   900_000,
 );
