@@ -4,7 +4,7 @@ import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import { ConfigError } from '../../core/errors.js';
 import { isObject } from '../../json.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
-import { createStore, type Store, type UserWith } from '../shared/store.js';
+import { createStore, type Store, type UserWithColumns } from '../shared/store.js';
 import type { Dialect } from '../shared/table.js';
 import { writerFor } from './libsql-file.js';
 import { sessionStatements } from './sessions.js';
@@ -23,7 +23,7 @@ export interface DrizzleTables<TUserRow = object> {
 }
 
 /** What `drizzleStore` gives. Its users have every column of your table. */
-export type DrizzleStore<TUserRow = object> = Store<UserWith<TUserRow>>;
+export type DrizzleStore<TUserRow = object> = Store<UserWithColumns<TUserRow>>;
 
 /**
  * Keeps users and sessions in tables of your Drizzle schema, on PostgreSQL, MySQL or SQLite.

@@ -1,7 +1,7 @@
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import type { Touch } from '../../core/types.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
-import { createStore, type Store, type UserWith } from '../shared/store.js';
+import { createStore, type Store, type UserWithColumns } from '../shared/store.js';
 import { findByIds, idsOf, type Table } from '../shared/table.js';
 import { adaptModel } from './model.js';
 
@@ -16,7 +16,7 @@ export interface PrismaStoreOptions<TUsers extends string = string> extends Stor
 }
 
 /** What `prismaStore` gives. Its users have every field of your model. */
-export type PrismaStore<TUserRow = object> = Store<UserWith<TUserRow>>;
+export type PrismaStore<TUserRow = object> = Store<UserWithColumns<TUserRow>>;
 
 type RowOf<TClient, TModel> = TModel extends keyof TClient
   ? TClient[TModel] extends { [key: symbol]: { types: { payload: { scalars: infer TRow } } } }

@@ -7,7 +7,7 @@ import type { Tables } from './table.js';
 import { createUsers, type StoreUsers } from './users.js';
 
 /** A user, with the columns that the app has added to its table. */
-export type UserWith<TRow> = User & Omit<TRow, keyof User>;
+export type UserWithColumns<TRow> = User & Omit<TRow, keyof User>;
 
 export interface Store<TUser extends User = User> {
   users: StoreUsers<TUser>;
