@@ -1,12 +1,14 @@
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
+import ts from 'typescript';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { asDeveloped, createProject, install, pack } from '../support/consumer.js';
 import { ROOT, SOURCES } from '../support/entries.js';
 import { filesIn } from '../support/manual.js';
 import { run, tool } from '../support/processes.js';
+import { buildRelease, RELEASES } from '../support/released.js';
 
 const { cwd, remove } = createProject();
 const installed = join(cwd, 'node_modules/trpc-essentials');
@@ -60,10 +62,46 @@ test.each([
   },
 );
 
-describe('a consumer', () => {
-  const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((page) => `docs/${page}`)];
-  const manual = Object.assign({}, ...pages.filter((page) => page.endsWith('.md')).map(filesIn));
+/** Writes the code of a checkout's README and docs into a folder of the project. */
+function writeManual(checkout, folder) {
+  const docs = readdirSync(join(checkout, 'docs')).filter((page) => page.endsWith('.md'));
+  const pages = ['README.md', ...docs.map((page) => `docs/${page}`)];
+  const files = Object.assign({}, ...pages.map((page) => filesIn(join(checkout, page))));
+  expect(Object.keys(files).length).toBeGreaterThan(2);
+  for (const [name, code] of Object.entries(files)) {
+    mkdirSync(dirname(join(cwd, folder, name)), { recursive: true });
+    writeFileSync(join(cwd, folder, name), code);
+  }
+}
 
+/** The names that a declaration file exports, types included. */
+function namesExportedBy(file) {
+  const program = ts.createProgram([file], { noLib: true, types: [] });
+  const checker = program.getTypeChecker();
+  const module = checker.getSymbolAtLocation(program.getSourceFile(file));
+  return checker.getExportsOfModule(module).map(({ name }) => name);
+}
+
+/**
+ * Writes a program for each entry point of a release. It imports every name that the release had, and
+ * requires that what was a value then, such as a function or a class, still is one.
+ */
+function writeImports({ directory, entries }, folder) {
+  cpSync(join(directory, 'dist'), join(cwd, folder, 'dist'), { recursive: true });
+  for (const [index, [entry, file]] of Object.entries(entries).entries()) {
+    const built = relative(directory, file);
+    const names = namesExportedBy(join(cwd, folder, built.replace(/js$/, 'd.ts')));
+    expect(names).not.toEqual([]);
+    writeFileSync(
+      join(cwd, folder, `entry-${index}.ts`),
+      `import * as today from '${entry}';
+      export type { ${names.join(', ')} } from '${entry}';
+      today satisfies Record<keyof typeof import('./${built}'), unknown>;`,
+    );
+  }
+}
+
+describe('a consumer', () => {
   beforeAll(async () => {
     const typed = asDeveloped(
       ...'@tanstack/react-query @trpc/tanstack-react-query @types/node @types/react drizzle-orm'.split(
@@ -80,10 +118,6 @@ describe('a consumer', () => {
       ...['aws-lambda', 'express', 'pg', 'ws'].map((name) => `@types/${name}`),
     );
     copyFileSync(join(cwd, 'types.ts'), join(cwd, 'types.cts'));
-    for (const [name, code] of Object.entries(manual)) {
-      mkdirSync(dirname(join(cwd, 'manual', name)), { recursive: true });
-      writeFileSync(join(cwd, 'manual', name), code);
-    }
   });
 
   test('gets the same names from each entry point by `require` and by `import`', async () => {
@@ -138,9 +172,35 @@ describe('a consumer', () => {
       },
     );
 
-    test('compiles the code of the README and the docs', async () => {
-      expect(Object.keys(filesIn('README.md')).length).toBeGreaterThan(2);
-      expect(await compile(tsc, ['manual'], 'esnext', 'bundler')).toBe('');
+    test('compiles the code of the README and the docs, and the other type tests', async () => {
+      writeManual(ROOT, 'manual');
+      expect(await compile(tsc, ['manual', 'types-entries.ts'], 'esnext', 'bundler')).toBe('');
+    });
+  });
+
+  describe.each(RELEASES)('who wrote for the release $name', (release) => {
+    const compileFolder = (folder) => compile(tool('tsc'), [folder], 'esnext', 'bundler');
+
+    test("can still compile that release's type tests", async () => {
+      const consumer = join((await buildRelease(release)).directory, 'test/package/consumer');
+      const folder = `tests-${release.commit}`;
+      mkdirSync(join(cwd, folder));
+      for (const file of readdirSync(consumer).filter((name) => /^types.*\.ts$/.test(name))) {
+        copyFileSync(join(consumer, file), join(cwd, folder, file));
+      }
+      expect(await compileFolder(folder)).toBe('');
+    });
+
+    test("can still compile the code of that release's manual", async () => {
+      const folder = `manual-${release.commit}`;
+      writeManual((await buildRelease(release)).directory, folder);
+      expect(await compileFolder(folder)).toBe('');
+    });
+
+    test('can still import every name of that release', async () => {
+      const folder = `entries-${release.commit}`;
+      writeImports(await buildRelease(release), folder);
+      expect(await compileFolder(`${folder}/*.ts`)).toBe('');
     });
   });
 });

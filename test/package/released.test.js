@@ -1,12 +1,9 @@
-// Servers and clients are never updated at the same moment, so each must work with the release.
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+// Servers and clients are never updated at the same moment, so each must work with every release.
 import { httpBatchLink } from '@trpc/client';
 import { createAuth } from 'trpc-essentials';
 import { authLink, createTokenStore } from 'trpc-essentials/client';
 import { sqlStore } from 'trpc-essentials/sql';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { createApp, fakeSessions, slowVerifier } from '../support/app.js';
 import {
   browserFetch,
@@ -22,22 +19,20 @@ import {
 } from '../support/clients.js';
 import { advance, deferred, MINUTE, SECOND } from '../support/clock.js';
 import { emptyDatabase } from '../support/database.js';
-import { buildRelease } from '../support/released.js';
+import { importRelease, RELEASES } from '../support/released.js';
 import { serve } from '../support/servers.js';
 
 vi.setConfig({ testTimeout: 30_000 });
 
-const directory = realpathSync(mkdtempSync(join(tmpdir(), 'essentials-released-')));
 const builds = { current: { createAuth, authLink, createTokenStore, sqlStore } };
 beforeAll(async () => {
-  builds.released = await buildRelease(directory);
+  for (const release of RELEASES) builds[release.name] = await importRelease(release);
 });
-afterAll(() => rmSync(directory, { recursive: true, force: true }));
 
-const BOTH_WAYS = [
-  ['released', 'current'],
-  ['current', 'released'],
-];
+const BOTH_WAYS = RELEASES.flatMap(({ name }) => [
+  [name, 'current'],
+  ['current', name],
+]);
 
 /** `calls` carries queries and mutations, and `events` carries subscriptions. */
 const MODES = {
@@ -110,12 +105,10 @@ async function holdOnSocket(socket, makeCall) {
 const login = ({ trpc }, token) => trpc.auth.login.mutate({ token });
 const who = ({ trpc }) => trpc.who.query();
 
-test('the released build is a build of its own', () => {
-  for (const file of builds.released.files) expect(file).toContain(join(directory, 'dist'));
-  for (const [name, current] of Object.entries(builds.current)) {
-    expect(builds.released[name]).toBeTypeOf('function');
-    expect(builds.released[name]).not.toBe(current);
-  }
+test.each(Object.keys(builds.current))('each build has a %s of its own', (name) => {
+  const functions = Object.values(builds).map((build) => build[name]);
+  for (const one of functions) expect(one).toBeTypeOf('function');
+  expect(new Set(functions).size).toBe(RELEASES.length + 1);
 });
 
 describe.each(BOTH_WAYS)('the %s client with the %s server', (clientVersion, serverVersion) => {
@@ -273,7 +266,7 @@ describe.each(BOTH_WAYS)('a %s server and a %s one on one database', (...version
     );
   }
 
-  describe.each(['released', 'current'])('with the %s client', (clientVersion) => {
+  describe.each(versions)('with the %s client', (clientVersion) => {
     test.each(['Bearer', 'cookie', 'socket'])(
       'a %s session passes between them, and a logout on one holds on the other',
       async (mode) => {
@@ -310,7 +303,7 @@ describe.each(BOTH_WAYS)('a %s server and a %s one on one database', (...version
   test('they write the same marker for a session, so a page sees no change of user', async () => {
     const servers = await start();
     const { openTab, via } = startBrowser('cookie');
-    await login(openTab('released', servers[0]), 'ann');
+    await login(openTab(versions[0], servers[0]), 'ann');
     advance(MINUTE);
     const responses = await Promise.all(servers.map((server) => request(server, 'who', { via })));
     const [one, other] = responses.map(({ headers }) => headers.get('essentials-session'));

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { resolve } from 'node:path';
 import { ROOT } from './entries.js';
 
 /** The code blocks of a page that start with a comment naming their file, by that name. */
 export function filesIn(page) {
-  const blocks = readFileSync(join(ROOT, page), 'utf8').matchAll(
+  const blocks = readFileSync(resolve(ROOT, page), 'utf8').matchAll(
     /^```tsx?\n\/\/ (\S+\.tsx?)\n(.*?)^```/gms,
   );
   return Object.fromEntries([...blocks].map(([, name, code]) => [name, code]));

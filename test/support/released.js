@@ -1,44 +1,50 @@
-import { execFileSync } from 'node:child_process';
-import { symlinkSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { inject } from 'vitest';
 import { ROOT } from './entries.js';
+import { run } from './processes.js';
 
-/** The commit of version 0.1.0. */
-const RELEASE = '3b50159897dc967ff2f20ebbf2f5709239150963';
+/** Every release, with a `name` for the titles of tests. CONTRIBUTING.md says when to add one. */
+export const RELEASES = JSON.parse(
+  readFileSync(join(ROOT, 'test/package/releases.json'), 'utf8'),
+).map(({ version, commit }) => ({ name: `${version} (${commit.slice(0, 7)})`, commit }));
 
-function archiveOfRelease() {
-  const paths = ['package.json', 'tsconfig.json', 'src', 'client'];
-  try {
-    return execFileSync('git', ['archive', RELEASE, ...paths], { cwd: ROOT, stdio: 'pipe' });
-  } catch (cause) {
+async function checkOut(commit, directory) {
+  const archive = `${directory}.tar`;
+  await run('git', ['archive', '--output', archive, commit]).catch((cause) => {
     throw new Error(
-      `Git cannot read the released commit ${RELEASE}, so this test needs a clone with its full history. In a shallow clone, run \`git fetch --unshallow\`.`,
+      `Git cannot read the released commit ${commit}, so this test needs a clone with its full history. In a shallow clone, run \`git fetch --unshallow\`.`,
       { cause },
     );
-  }
+  });
+  mkdirSync(directory, { recursive: true });
+  await run('tar', ['-x', '-f', archive], { cwd: directory });
 }
 
 /**
- * Builds the release in an empty directory, with this checkout's compiler and dependencies.
- * Gives the exports of its server, client and SQL entry points as one object.
+ * Builds a release with this checkout's compiler and dependencies, once for all test files of a run.
+ * Returns its directory, and the built file behind each of its imports.
  */
-export async function buildRelease(directory) {
-  execFileSync('tar', ['-x', '-f', '-'], { cwd: directory, input: archiveOfRelease() });
-  symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'), 'junction');
-  // Its types were checked at release, and newer typings of a dependency must not stop the build.
-  const tsc = [
-    join(ROOT, 'node_modules/typescript/bin/tsc'),
-    '--noCheck',
-    '--declaration',
-    'false',
-  ];
-  execFileSync(process.execPath, tsc, { cwd: directory, stdio: 'inherit' });
+export async function buildRelease({ commit }) {
+  const directory = join(inject('runDirectory'), commit);
+  const finished = join(directory, 'dist/finished');
+  if (!existsSync(finished)) {
+    await checkOut(commit, directory);
+    symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'), 'junction');
+    // Its types were checked at release, and newer typings of a dependency must not stop the build.
+    await run(join(ROOT, 'node_modules/.bin/tsc'), ['--noCheck'], { cwd: directory });
+    writeFileSync(finished, '');
+  }
+  const { name, exports } = JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8'));
+  const entries = Object.entries(exports)
+    .filter(([, target]) => target.default)
+    .map(([entry, target]) => [name + entry.slice(1), join(directory, target.default)]);
+  return { directory, entries: Object.fromEntries(entries) };
+}
 
-  // Vitest maps the package's name to today's source, so Node resolves it by the release's `exports`.
-  const { resolve } = createRequire(join(directory, 'package.json'));
-  const entries = ['trpc-essentials', 'trpc-essentials/client', 'trpc-essentials/sql'];
-  const files = entries.map((entry) => resolve(entry));
-  const modules = await Promise.all(files.map((file) => import(file)));
-  return { files, ...Object.assign({}, ...modules) };
+/** The exports of a release's server, client and SQL entry points, as one object. */
+export async function importRelease(release) {
+  const { entries } = await buildRelease(release);
+  const names = ['trpc-essentials', 'trpc-essentials/client', 'trpc-essentials/sql'];
+  return Object.assign({}, ...(await Promise.all(names.map((name) => import(entries[name])))));
 }

@@ -1,0 +1,64 @@
+// Type tests of the entry points that types.ts leaves out. They are compiled, and never run.
+import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
+import { integer, pgTable, text } from 'drizzle-orm/pg-core';
+import { createAuth, type TokenVerifier } from 'trpc-essentials';
+import { createTokenStore, finishSignIn, SignInError, startSignIn } from 'trpc-essentials/client';
+import { drizzleStore } from 'trpc-essentials/drizzle';
+import { withNext } from 'trpc-essentials/next';
+import { prismaStore } from 'trpc-essentials/prisma';
+import { checkStore, mockVerifier } from 'trpc-essentials/testing';
+import { githubVerifier, oauthVerifier, oidcVerifier } from 'trpc-essentials/verifiers';
+import { expectTypeOf } from 'vitest';
+import { z } from 'zod';
+
+// A store's user has the app's own columns.
+declare const db: NodePgDatabase;
+const table = pgTable('user', { id: text().primaryKey(), credits: integer().notNull() });
+const store = drizzleStore(db, { users: table, accounts: table, sessions: table });
+const user = await store.users.getUser('id');
+expectTypeOf(user?.credits).toEqualTypeOf<number | undefined>();
+expectTypeOf(user?.roles).toEqualTypeOf<string[] | undefined>();
+// @ts-expect-error The table has no such column.
+user?.plan;
+// @ts-expect-error The sessions table is required.
+drizzleStore(db, { users: table, accounts: table });
+// @ts-expect-error An option names a model, and is not the model.
+prismaStore({ member: {} }, { users: {} });
+expectTypeOf(checkStore(store)).toEqualTypeOf<Promise<void>>();
+
+// A verifier's settings may come straight from the environment, but may not be left out.
+const client = { clientId: process.env.ID, clientSecret: process.env.SECRET };
+expectTypeOf(githubVerifier(client)).toEqualTypeOf<TokenVerifier>();
+// @ts-expect-error The issuer is required.
+oidcVerifier({ name: 'own', clientIds: 'id' });
+oauthVerifier<{ uid: number }>({
+  ...client,
+  name: 'own',
+  authorizationUrl: '',
+  tokenUrl: '',
+  userUrl: '',
+  profile(person) {
+    expectTypeOf(person).toEqualTypeOf<{ uid: number }>();
+    return { subject: person.uid };
+  },
+});
+
+// The claims reach Next.js.
+const verifiers = [mockVerifier({})];
+const auth = createAuth({ ...store, verifiers, claims: z.object({ credits: z.number() }) });
+expectTypeOf((await withNext(auth).currentUser())?.credits).toEqualTypeOf<number | undefined>();
+// @ts-expect-error A duration needs its unit.
+createAuth({ ...store, verifiers, tokenTtl: '30' });
+
+// A redirect returns the user of the app's own router.
+declare const authClient: {
+  login: { mutate(input: { token: string }): Promise<{ user: { plan: 'pro' } }> };
+  link: { mutate(input: { token: string }): Promise<void> };
+  me: { query(): Promise<{ plan: 'pro' } | null> };
+};
+const redirect = { client: authClient, tokens: createTokenStore() };
+expectTypeOf(await startSignIn({ ...redirect, provider: 'own' })).toEqualTypeOf<string>();
+const finished = await finishSignIn({ ...redirect, url: '' });
+expectTypeOf(finished?.user.plan).toEqualTypeOf<'pro' | undefined>();
+// @ts-expect-error There is no such code.
+new SignInError('OTHER', '');
