@@ -1,11 +1,12 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT } from '../support/entries.js';
+import { MANIFEST, ROOT } from '../support/entries.js';
 
 const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
 const pages = [
   'README.md',
+  'CONTRIBUTING.md',
   'SECURITY.md',
   'example-next/README.md',
   ...docs.map((name) => `docs/${name}`),
@@ -31,4 +32,9 @@ test.each(pages)('each file, heading and test that %s links to exists', (page) =
     return text.startsWith('"') && !read(path).includes(text.slice(1, -1));
   });
   expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test('the manual names the tarball of this version', () => {
+  const names = pages.flatMap((page) => read(join(ROOT, page)).match(/[\w.-]+\.tgz/g) ?? []);
+  expect([...new Set(names)]).toEqual([`${MANIFEST.name}-${MANIFEST.version}.tgz`]);
 });
