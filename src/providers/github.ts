@@ -1,32 +1,31 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
 import type { TokenVerifier } from '../core/types.js';
-import { isObject, textOf } from '../json.js';
-import {
-  fetchJson,
-  mistake,
-  NETWORK_OPTIONS,
-  type NetworkOptions,
-  outage,
-  type ProviderResponse,
-} from './fetch-json.js';
-import { profileOf } from './profile.js';
+import { isObject, type Json, textOf } from '../json.js';
 import {
   CODE_FLOW_OPTIONS,
-  type CodeFlowOptions,
-  checkClient,
-  credentialSetting,
-  lazyFlow,
-} from './redirect/options.js';
-import { withFlow } from './redirect/with-flow.js';
-import { mismatch, refuse } from './refusal.js';
-import type { Setting } from './settings.js';
-import { optionalUrlSetting } from './urls.js';
+  type OAuthClient,
+  type RequiredSecretOptions,
+  requiredOAuthClient,
+} from './code-flow/client.js';
+import { type ServerMetadata, withCodeFlow } from './code-flow/with-code-flow.js';
+import {
+  fetchJson,
+  fetchProviderUser,
+  NETWORK_OPTIONS,
+  type NetworkOptions,
+  outageError,
+  type ProviderResponse,
+  USER_AGENT,
+  wrongSettingError,
+} from './shared/fetch-json.js';
+import { profileOf } from './shared/profile.js';
+import { mismatch, reportRefusal } from './shared/refusal.js';
+import { optionalUrlSetting, type Setting } from './shared/settings.js';
 
 /** Options of `githubVerifier`. */
-export interface GitHubOptions extends CodeFlowOptions, NetworkOptions {
-  /** Of your OAuth app or GitHub App. */
+export interface GitHubOptions extends RequiredSecretOptions {
+  /** The client ID of your OAuth app or GitHub App. */
   clientId: Setting;
-  clientSecret: Setting;
   /** Becomes `identityProvider`. Default: `'github'`. */
   name?: string;
   /** For GitHub Enterprise Server and for tests. Default: `https://api.github.com`. */
@@ -34,16 +33,11 @@ export interface GitHubOptions extends CodeFlowOptions, NetworkOptions {
 }
 
 const OPTIONS = ['clientId', 'name', 'apiUrl', ...CODE_FLOW_OPTIONS, ...NETWORK_OPTIONS];
-const HEADERS = { accept: 'application/vnd.github+json', 'user-agent': 'trpc-essentials' };
-
-/** GitHub answers 403 both for a missing permission and for a spent rate limit. */
-const mayNotReadEmails = ({ status, headers }: ProviderResponse): boolean =>
-  status === 404 ||
-  (status === 403 && !headers.get('retry-after') && headers.get('x-ratelimit-remaining') !== '0');
+const API_HEADERS = { accept: 'application/vnd.github+json', ...USER_AGENT };
 
 /**
  * Signs in with GitHub, by redirect or with a user's access token, which GitHub must have issued to
- * this very app. With the `user:email` scope it also reads the verified primary address.
+ * this app. With the `user:email` scope it also reads the verified primary address.
  *
  * @example
  * githubVerifier({ clientId, clientSecret });
@@ -53,74 +47,107 @@ export function githubVerifier(options: GitHubOptions): TokenVerifier {
   const { name = 'github' } = options;
   const apiUrl = optionalUrlSetting('apiUrl', options.apiUrl, options);
   const api = () => apiUrl()?.replace(/\/$/, '') ?? 'https://api.github.com';
-  const clientId = credentialSetting('githubVerifier', 'clientId', options.clientId);
-  const clientSecret = credentialSetting('githubVerifier', 'clientSecret', options.clientSecret);
-  const client = checkClient(options, { id: clientId, secret: clientSecret });
-
-  /** `/user` would accept a token issued to any app; this endpoint accepts only ours. */
-  const checkToken = (token: string) =>
-    fetchJson(`${api()}/applications/${encodeURIComponent(clientId())}/token`, options, {
-      method: 'POST',
-      headers: {
-        ...HEADERS,
-        authorization: `Basic ${btoa(`${clientId()}:${clientSecret()}`)}`,
-        'content-type': 'application/json',
-      },
-      body: JSON.stringify({ access_token: token }),
-      meansNo({ status }) {
-        if (status !== 401) return status === 404;
-        throw mistake(api(), 'answered with status 401. Check `clientId` and `clientSecret`');
-      },
-    });
-
-  async function primaryEmail(token: string): Promise<Record<string, unknown> | undefined> {
-    const emails = await fetchJson(`${api()}/user/emails?per_page=100`, options, {
-      headers: { ...HEADERS, authorization: `Bearer ${token}` },
-      meansNo: mayNotReadEmails,
-    });
-    if (emails === undefined) return undefined;
-    if (!Array.isArray(emails)) throw outage(api(), 'sent no list of addresses');
-    return emails.filter(isObject).find(({ primary }) => primary === true);
-  }
+  const client = requiredOAuthClient('githubVerifier', options);
 
   const verifier: TokenVerifier = {
     name,
     async verifyToken(token, login = {}) {
-      // The prefix keeps other providers' tokens from being sent to GitHub.
+      // Checking the prefix keeps other providers' tokens from being sent to GitHub.
       if (!/^gh[ou]_[\w-]{1,251}$/.test(token)) {
         const message = "The token is no user's access token of a GitHub app (`gho_` or `ghu_`).";
-        return refuse(login, { check: 'format', message });
+        return reportRefusal(login, { check: 'format', message });
       }
-      const grant = await checkToken(token);
-      if (grant === undefined) {
+      const tokenInfo = await fetchTokenInfo(api(), client, token);
+      if (tokenInfo === undefined) {
         const message =
           "GitHub does not know the token: it is revoked or another app's, or `clientId` or `clientSecret` is wrong.";
-        return refuse(login, { check: 'grant', message });
+        return reportRefusal(login, { check: 'grant', message });
       }
-      const { app, user, expires_at } = isObject(grant) ? grant : {};
+      const { app, user, expires_at } = isObject(tokenInfo) ? tokenInfo : {};
       const issuedTo = isObject(app) ? textOf(app.client_id) : null;
       if (!isObject(user) || !Number.isSafeInteger(user.id) || !issuedTo) {
-        throw outage(api(), 'sent no description of the token');
+        throw outageError(api(), 'sent no description of the token');
       }
-      if (issuedTo !== clientId()) {
-        return refuse(login, mismatch('audience', 'app', issuedTo, clientId()));
+      if (issuedTo !== client.id()) {
+        return reportRefusal(login, mismatch('audience', 'app', issuedTo, client.id()));
       }
       if (Date.parse(String(expires_at)) <= Date.now()) {
-        return refuse(login, { check: 'time', message: 'The token has expired.' });
+        return reportRefusal(login, { check: 'time', message: 'The token has expired.' });
       }
-      const { email, verified } = (await primaryEmail(token)) ?? {};
+      const { email, verified } = (await fetchPrimaryEmail(api(), options, token)) ?? {};
       const profile = { email, name: textOf(user.name) ?? user.login, picture: user.avatar_url };
       return {
         identityProvider: name,
         subject: String(user.id),
         ...profileOf(profile, verified === true),
-        // The user alone: the rest of the reply repeats the token.
+        // Only the user, because the rest of the response repeats the token.
         claims: user,
       };
     },
   };
-  return withFlow(
-    verifier,
-    lazyFlow(({ githubFlow }) => githubFlow(client, api)),
-  );
+
+  return withCodeFlow(verifier, client, {
+    protocol: 'oauth',
+    metadata: () => githubMetadata(api()),
+    scopes: ['user:email'],
+    async identify({ accessToken }, verifyToken) {
+      const verified = await verifyToken(accessToken);
+      const { person } = verified;
+      if (!person || textOf(person.claims?.name)) return verified;
+      // The token's description had only the user's handle, so ask for their full name.
+      const user = await fetchProviderUser(`${api()}/user`, options, accessToken);
+      if (!textOf(user.name)) return verified;
+      const { firstName, lastName } = profileOf({ name: user.name }, false);
+      return { person: { ...person, firstName, lastName } };
+    },
+  });
 }
+
+/** The API is at `api.<host>` or at `<host>/api/v3`, and the sign-in pages are at `<host>`. */
+function githubMetadata(api: string): ServerMetadata {
+  const { origin, pathname } = new URL(api);
+  const issuer = `${pathname === '/' ? origin.replace('://api.', '://') : origin}/login/oauth`;
+  return {
+    issuer,
+    authorization_endpoint: `${issuer}/authorize`,
+    token_endpoint: `${issuer}/access_token`,
+    clientAuth: 'post',
+  };
+}
+
+/** Returns `undefined` unless GitHub issued the token to this app. `/user` would accept any app's. */
+async function fetchTokenInfo(api: string, client: OAuthClient, token: string): Promise<unknown> {
+  const credentials = btoa(`${client.id()}:${await client.secret()}`);
+  return fetchJson(`${api}/applications/${encodeURIComponent(client.id())}/token`, client.network, {
+    method: 'POST',
+    headers: {
+      ...API_HEADERS,
+      authorization: `Basic ${credentials}`,
+      'content-type': 'application/json',
+    },
+    body: JSON.stringify({ access_token: token }),
+    isRefusal({ status }) {
+      if (status !== 401) return status === 404;
+      throw wrongSettingError(api, 'answered with status 401. Check `clientId` and `clientSecret`');
+    },
+  });
+}
+
+async function fetchPrimaryEmail(
+  api: string,
+  network: NetworkOptions,
+  token: string,
+): Promise<Json | undefined> {
+  const emails = await fetchJson(`${api}/user/emails?per_page=100`, network, {
+    headers: { ...API_HEADERS, authorization: `Bearer ${token}` },
+    isRefusal: lacksPermission,
+  });
+  if (emails === undefined) return undefined;
+  if (!Array.isArray(emails)) throw outageError(api, 'sent no list of addresses');
+  return emails.filter(isObject).find(({ primary }) => primary === true);
+}
+
+/** GitHub answers 403 both for a missing permission and for a rate limit, which is an outage. */
+const lacksPermission = ({ status, headers }: ProviderResponse): boolean =>
+  status === 404 ||
+  (status === 403 && !headers.get('retry-after') && headers.get('x-ratelimit-remaining') !== '0');

@@ -1,21 +1,10 @@
+export { type AppleOptions, appleVerifier } from './apple.js';
+export { type CognitoOptions, cognitoVerifier } from './cognito.js';
+export { type DiscordOptions, discordVerifier } from './discord.js';
+export { facebookVerifier } from './facebook.js';
+export { type FirebaseOptions, firebaseVerifier } from './firebase.js';
 export { type GitHubOptions, githubVerifier } from './github.js';
-export type { IdTokenOptions } from './id-token.js';
-export {
-  type DiscordOptions,
-  discordVerifier,
-  type OAuthOptions,
-  type OAuthProfile,
-  oauthVerifier,
-} from './oauth.js';
+export { type MicrosoftOptions, microsoftVerifier } from './microsoft.js';
+export { type OAuthOptions, type OAuthProfile, oauthVerifier } from './oauth.js';
 export { type OidcOptions, oidcVerifier } from './oidc.js';
-export {
-  type AppleOptions,
-  appleVerifier,
-  type CognitoOptions,
-  cognitoVerifier,
-  type FirebaseOptions,
-  facebookVerifier,
-  firebaseVerifier,
-  type MicrosoftOptions,
-  microsoftVerifier,
-} from './presets.js';
+export type { IdTokenOptions } from './shared/id-token.js';

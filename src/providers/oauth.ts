@@ -1,38 +1,28 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import { demand } from '../core/errors.js';
-import type { Awaitable, Method, ProviderTokens, TokenVerifier } from '../core/types.js';
+import { ConfigError, demand } from '../core/errors.js';
+import type { Awaitable, Method, ProviderTokens, TokenVerifier, Verdict } from '../core/types.js';
 import { textOf } from '../json.js';
-import { NETWORK_OPTIONS, type NetworkOptions } from './fetch-json.js';
 import {
   type ClientAuth,
   CODE_FLOW_OPTIONS,
-  type CodeFlowOptions,
-  checkClient,
-  checkClientAuth,
-  credentialSetting,
-  lazyFlow,
-} from './redirect/options.js';
-import { withFlow } from './redirect/with-flow.js';
-import { refuse } from './refusal.js';
-import type { Setting } from './settings.js';
-import { optionalUrlSetting, urlSetting } from './urls.js';
+  type RequiredSecretOptions,
+  readClientAuth,
+  requiredOAuthClient,
+} from './code-flow/client.js';
+import { withCodeFlow } from './code-flow/with-code-flow.js';
+import { fetchProviderUser, NETWORK_OPTIONS } from './shared/fetch-json.js';
+import { profileOf } from './shared/profile.js';
+import { reportRefusal } from './shared/refusal.js';
+import { optionalUrlSetting, type Setting, urlSetting } from './shared/settings.js';
 
-/** Options of `discordVerifier`. */
-export interface DiscordOptions extends CodeFlowOptions, NetworkOptions {
-  clientId: Setting;
-  clientSecret: Setting;
-  /** Becomes `identityProvider`. Default: `'discord'`. */
-  name?: string;
-}
-
-/** A person, from a provider's JSON. The members are `unknown`, as each is checked before use. */
+/** A person, from a provider's JSON. The members are `unknown`, because each is checked before use. */
 export interface OAuthProfile {
-  /** The provider's lasting ID of the person: a string or a whole number. Never an address or a handle. */
+  /** The provider's permanent ID of the person: a string or a whole number. Never an address or a handle. */
   subject: unknown;
   email?: unknown;
   /** Only `true` makes the address count as verified. */
   emailVerified?: unknown;
-  /** The whole name. It is split where there is no first and no last name. */
+  /** The full name. It is split if there is neither a first name nor a last name. */
   name?: unknown;
   firstName?: unknown;
   lastName?: unknown;
@@ -40,23 +30,33 @@ export interface OAuthProfile {
 }
 
 /** Options of `oauthVerifier`. `TUser` is the JSON at `userUrl`. */
-export interface OAuthOptions<TUser = Record<string, unknown>> extends DiscordOptions {
-  /** Becomes `identityProvider`, and ends the callback's URL. */
+export interface OAuthOptions<TUser = Record<string, unknown>> extends RequiredSecretOptions {
+  /** Becomes `identityProvider`, and the last part of the callback's URL. */
   name: string;
   authorizationUrl: Setting;
   tokenUrl: Setting;
-  /** Describes the user, in JSON, to a GET with the access token. */
+  /** Returns the user as JSON, for a GET with the access token. */
   userUrl: Setting;
-  /** Picks the person out of that JSON. `null` turns them away. */
+  /** Reads the person from that JSON. Return `null` to refuse them. */
   profile: Method<(user: TUser, tokens: ProviderTokens) => Awaitable<OAuthProfile | null>>;
-  /** The `iss` of the provider's answers. By default, any on the origin of `authorizationUrl` passes. */
+  /** The `iss` that the provider sends to the callback. Default: any on the origin of `authorizationUrl`. */
   issuer?: Setting;
   /** Whether the secret goes to `tokenUrl` in a header or in the form. Default: `'basic'`. */
   clientAuth?: ClientAuth;
 }
 
-const DISCORD_OPTIONS = ['name', 'clientId', ...CODE_FLOW_OPTIONS, ...NETWORK_OPTIONS];
-const OWN_OPTIONS = ['authorizationUrl', 'tokenUrl', 'userUrl', 'profile', 'issuer', 'clientAuth'];
+const OPTIONS = [
+  'name',
+  'clientId',
+  ...CODE_FLOW_OPTIONS,
+  ...NETWORK_OPTIONS,
+  'authorizationUrl',
+  'tokenUrl',
+  'userUrl',
+  'profile',
+  'issuer',
+  'clientAuth',
+];
 
 /**
  * Signs in by redirect with a plain OAuth 2 provider. For an OpenID provider, use `oidcVerifier`.
@@ -74,71 +74,79 @@ export function oauthVerifier<TUser = Record<string, unknown>>(
   options: OAuthOptions<TUser>,
 ): TokenVerifier;
 export function oauthVerifier(options: OAuthOptions): TokenVerifier {
-  warnOfUnknownOptions('oauthVerifier', options, [...DISCORD_OPTIONS, ...OWN_OPTIONS]);
+  warnOfUnknownOptions('oauthVerifier', options, OPTIONS);
   demand(textOf(options.name) !== null, "oauthVerifier needs a `name`, such as 'gitea'.");
   demand(
     typeof options.profile === 'function',
     'oauthVerifier needs `profile`, such as (user) => ({ subject: user.id }).',
   );
-  return redirectOnlyVerifier('oauthVerifier', options, []);
+  return createOAuthVerifier('oauthVerifier', [], options);
 }
 
-/**
- * Signs in with Discord, by redirect only.
- *
- * @example
- * discordVerifier({ clientId, clientSecret });
- */
-export function discordVerifier(options: DiscordOptions): TokenVerifier {
-  warnOfUnknownOptions('discordVerifier', options, DISCORD_OPTIONS);
-  const discord: OAuthOptions = {
-    ...options,
-    name: options.name ?? 'discord',
-    authorizationUrl: 'https://discord.com/oauth2/authorize',
-    tokenUrl: 'https://discord.com/api/oauth2/token',
-    userUrl: 'https://discord.com/api/users/@me',
-    profile: ({ id, email, verified, global_name, username, avatar }) => ({
-      subject: id,
-      email,
-      emailVerified: verified,
-      name: textOf(global_name) ?? username,
-      picture: textOf(avatar) && `https://cdn.discordapp.com/avatars/${id}/${avatar}.png`,
-    }),
-  };
-  return redirectOnlyVerifier('discordVerifier', discord, ['identify', 'email']);
-}
-
-function redirectOnlyVerifier(
-  maker: string,
-  options: OAuthOptions,
+/** `functionName` is the public function to name in the error for a wrong option. */
+export function createOAuthVerifier(
+  functionName: string,
   scopes: string[],
+  options: OAuthOptions,
 ): TokenVerifier {
-  const { name, profile } = options;
-  const client = checkClient(options, {
-    id: credentialSetting(maker, 'clientId', options.clientId),
-    secret: credentialSetting(maker, 'clientSecret', options.clientSecret),
-  });
-  const provider = {
-    name,
-    profile,
-    scopes,
-    authorizationUrl: urlSetting('authorizationUrl', options.authorizationUrl, options),
-    tokenUrl: urlSetting('tokenUrl', options.tokenUrl, options),
-    userUrl: urlSetting('userUrl', options.userUrl, options),
-    issuer: optionalUrlSetting('issuer', options.issuer, options),
-    clientAuth: checkClientAuth(options.clientAuth) ?? 'basic',
-  };
+  const { name } = options;
+  const client = requiredOAuthClient(functionName, options);
+  const authorizationUrl = urlSetting('authorizationUrl', options.authorizationUrl, options);
+  const tokenUrl = urlSetting('tokenUrl', options.tokenUrl, options);
+  const userUrl = urlSetting('userUrl', options.userUrl, options);
+  const issuer = optionalUrlSetting('issuer', options.issuer, options);
+  const clientAuth = readClientAuth(options.clientAuth) ?? 'basic';
+  const origin = () => new URL(authorizationUrl()).origin;
+
   const verifier: TokenVerifier = {
     name,
-    // An access token does not say which app it is for, so any other app's would log in too.
+    // An access token does not say which app it is for, so another app's token would log in too.
     verifyToken: async (_token, login = {}) =>
-      refuse(login, {
+      reportRefusal(login, {
         check: 'format',
         message: 'It takes no token, and signs in by redirect only.',
       }),
   };
-  return withFlow(
-    verifier,
-    lazyFlow(({ oauthFlow }) => oauthFlow(client, provider)),
+
+  /** This access token is known to be this app's, because it came from the token endpoint. */
+  async function identify(tokens: ProviderTokens): Promise<Verdict> {
+    const user = await fetchProviderUser(userUrl(), options, tokens.accessToken);
+    const profile = await options.profile(user, tokens);
+    if (!profile) {
+      return { failed: { check: 'profile', message: '`profile` has turned the user away.' } };
+    }
+    const { subject, emailVerified, firstName, lastName, ...rest } = profile;
+    const standardClaims = { ...rest, given_name: firstName, family_name: lastName };
+    return {
+      person: {
+        identityProvider: name,
+        subject: requireSubject(subject, name),
+        ...profileOf(standardClaims, emailVerified === true),
+        claims: user,
+      },
+    };
+  }
+
+  return withCodeFlow(verifier, client, {
+    protocol: 'oauth',
+    metadata: () => ({
+      issuer: issuer() ?? origin(),
+      authorization_endpoint: authorizationUrl(),
+      token_endpoint: tokenUrl(),
+      clientAuth,
+    }),
+    // Without the `issuer` option, a provider that starts to send `iss` must not lock everyone out.
+    isOwnIssuer: (iss) => !issuer() && URL.canParse(iss) && new URL(iss).origin === origin(),
+    scopes,
+    identify,
+  });
+}
+
+/** If the JSON has no `id`, `String(user.id)` is "undefined" for everyone, and they would share a user. */
+function requireSubject(subject: unknown, verifierName: string): string {
+  const text = Number.isSafeInteger(subject) ? String(subject) : textOf(subject);
+  if (text && !/^(undefined|null|NaN|\[object Object\])$/.test(text)) return text;
+  throw new ConfigError(
+    `The \`profile\` of "${verifierName}" must give the provider's ID of the user as \`subject\`: a string, or a whole number below 2^53.`,
   );
 }

@@ -1,8 +1,8 @@
+import { quote } from '../../common/quote.js';
 import { errorFor } from '../../core/log.js';
 import { scrubText } from '../../core/scrub.js';
 import type { FailedCheck } from '../../core/types.js';
 import { fingerprint, type Landing, type RedirectFailure, writeLanding } from '../../protocol.js';
-import { quote } from '../../providers/refusal.js';
 import { type Attempt, codeRequestOf, type Flow, RESULT_MS, refuseAttempt } from './attempt.js';
 import { tieToBrowser } from './browser-binding.js';
 import type { CallbackReply, CallbackRequest } from './callback-route.js';

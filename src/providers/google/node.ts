@@ -1,5 +1,5 @@
 import type { TokenVerifier } from '../../core/types.js';
-import { type GoogleOptions, googlePreset } from './preset.js';
+import { createGoogleVerifier, type GoogleOptions } from './verifier.js';
 
 export type { GoogleOptions };
 
@@ -10,8 +10,11 @@ export type { GoogleOptions };
  * googleVerifier({ clientIds: ['1234-abc.apps.googleusercontent.com'] });
  */
 export function googleVerifier(options: GoogleOptions = {}): TokenVerifier {
-  // Where a test has put up a `window`, the library takes itself to be in a browser and reads no PEM.
-  if (typeof window !== 'undefined') return googlePreset(options);
-  // The library takes longer to load than this whole package, so it waits for the first token.
-  return googlePreset(options, async () => (await import('./library.js')).verifySignature);
+  // If a test has defined `window`, google-auth-library assumes a browser and cannot read our PEM keys.
+  if (typeof window !== 'undefined') return createGoogleVerifier(options);
+  // The library takes longer to load than this whole package, so it is loaded at the first login.
+  return createGoogleVerifier(
+    options,
+    async () => (await import('./library.js')).verifyWithGoogleLibrary,
+  );
 }

@@ -1,5 +1,6 @@
 import type { TokenVerifier } from '../../core/types.js';
-import { type GoogleOptions, googlePreset } from './preset.js';
+import { createGoogleVerifier, type GoogleOptions } from './verifier.js';
 
-/** `googleVerifier` on jose alone, which package.json picks where google-auth-library cannot run. */
-export const googleVerifier = (options: GoogleOptions = {}): TokenVerifier => googlePreset(options);
+/** `googleVerifier` for edge runtimes, where google-auth-library cannot run. It uses jose instead. */
+export const googleVerifier = (options: GoogleOptions = {}): TokenVerifier =>
+  createGoogleVerifier(options);

@@ -1,19 +1,5 @@
-import { markOwnText } from '../core/errors.js';
-import type { FailedCheck, VerifyOptions } from '../core/types.js';
-
 const MAX_QUOTED_LENGTH = 120;
 const MAX_QUOTED_ITEMS = 4;
-
-/** Says why, and gives what `verifyToken` gives for a refusal. */
-export function refuse({ onRefusal }: VerifyOptions, failed: FailedCheck): null {
-  onRefusal?.(markOwnText(failed));
-  return null;
-}
-
-export const mismatch = (check: string, what: string, found: unknown, expected: unknown) => ({
-  check,
-  message: `The token's ${what} is ${quote(found)}; expected ${quote(expected)}.`,
-});
 
 /** Makes someone else's value fit for a log: short, on one line, and with no e-mail address. */
 export function quote(value: unknown): string {

@@ -1,0 +1,207 @@
+// The authorization code flow (RFC 6749, section 4.1) with PKCE (RFC 7636), for all providers.
+// oauth4webapi's errors are never passed on, because their causes contain the code and the tokens.
+
+import type { JWTPayload } from 'jose';
+import * as oauth from 'oauth4webapi';
+import { quote } from '../../common/quote.js';
+import { sha256Hex } from '../../common/sha256.js';
+import type {
+  CodeAnswer,
+  CodeFlow,
+  CodeRequest,
+  FailedCheck,
+  ProviderTokens,
+  Verdict,
+} from '../../core/types.js';
+import { isObject, type Json } from '../../json.js';
+import { fetchProviderUser, wrongSettingError } from '../shared/fetch-json.js';
+import { CLOCK_TOLERANCE_SECONDS } from '../shared/id-token.js';
+import { mismatch } from '../shared/refusal.js';
+import { readJwt } from '../shared/token-type.js';
+import type { OAuthClient } from './client.js';
+import { requestTokens } from './token-request.js';
+import type {
+  CodeFlowProvider,
+  OpenIdProvider,
+  ServerMetadata,
+  VerifyProviderToken,
+} from './with-code-flow.js';
+
+export function createCodeFlow(client: OAuthClient, provider: CodeFlowProvider): CodeFlow {
+  return {
+    // RFC 6749, section 4.1.1; RFC 7636, section 4.3; OpenID Connect Core, section 3.1.2.1.
+    async authorizationUrl({ redirectUri, codeVerifier, nonce }, state) {
+      // A missing secret should fail now, and not after the user has signed in at the provider.
+      await client.secret();
+      const metadata = await provider.metadata();
+      const scope = [...new Set([...provider.scopes, ...client.scopes()])].join(' ');
+      const params = {
+        ...provider.params,
+        ...client.params,
+        response_type: 'code',
+        client_id: client.id(),
+        redirect_uri: redirectUri,
+        ...(scope && { scope }),
+        state,
+        code_challenge: await oauth.calculatePKCECodeChallenge(codeVerifier),
+        code_challenge_method: 'S256',
+        ...(provider.protocol === 'openid' && { nonce: await sha256Hex(nonce) }),
+      };
+      const url = new URL(metadata.authorization_endpoint);
+      for (const [name, value] of Object.entries(params)) url.searchParams.set(name, value);
+      // Apple does not read a + as a space. Every provider reads %20.
+      url.search = url.search.replaceAll('+', '%20');
+      return url.href;
+    },
+
+    async redeem(request, response, verifyToken, onTokens) {
+      const metadata = await provider.metadata();
+      // This comes before the token request, so that one provider's code never goes to another.
+      const callbackParams = validateAuthorizationResponse(client, provider, metadata, response);
+      if (!callbackParams) {
+        const message = `The answer's \`iss\` is ${quote(response.iss)}, which is not this verifier's issuer.`;
+        return { failed: { check: 'iss', message } };
+      }
+
+      const { tokens, failed } = await requestTokens(client, metadata, request, callbackParams);
+      if (!tokens) return { failed };
+      onTokens?.(tokens);
+
+      const grant = { client, metadata, request, response, tokens };
+      const result =
+        provider.protocol === 'openid'
+          ? await identifyByIdToken(provider, grant, verifyToken)
+          : await provider.identify(tokens, verifyToken);
+      return result.person ? { person: { ...result.person, tokens } } : result;
+    },
+  };
+}
+
+/**
+ * RFC 9207, section 2.4: `iss` must be this provider's, and must be present if the provider has said
+ * that it sends one. Returns `undefined` otherwise. The callback has already checked `state` and `error`.
+ */
+function validateAuthorizationResponse(
+  client: OAuthClient,
+  provider: CodeFlowProvider,
+  metadata: ServerMetadata,
+  { code, iss }: CodeAnswer,
+): URLSearchParams | undefined {
+  // oauth4webapi compares with one issuer, so a provider that has several must pick it.
+  const issuer = iss && provider.isOwnIssuer?.(iss) ? iss : metadata.issuer;
+  const oauthClient = { client_id: client.id() };
+  const params = new URLSearchParams({ code, ...(iss && { iss }) });
+  try {
+    return oauth.validateAuthResponse(
+      { ...metadata, issuer },
+      oauthClient,
+      params,
+      oauth.expectNoState,
+    );
+  } catch {
+    return undefined;
+  }
+}
+
+/** One sign-in, after its code has been exchanged for tokens. */
+interface CodeGrant {
+  client: OAuthClient;
+  metadata: ServerMetadata;
+  request: CodeRequest;
+  response: CodeAnswer;
+  tokens: ProviderTokens;
+}
+
+async function identifyByIdToken(
+  provider: OpenIdProvider,
+  grant: CodeGrant,
+  verifyToken: VerifyProviderToken,
+): Promise<Verdict> {
+  const { idToken } = grant.tokens;
+  // OpenID Connect Core, section 3.1.3.3: the token response must contain an ID token.
+  if (!idToken) {
+    const problem = 'sent no ID token. Allow this client the `openid` scope';
+    throw wrongSettingError(grant.metadata.token_endpoint, problem);
+  }
+  // The verifier goes first. It checks the signature and the provider's own rules, as for any login.
+  const verified = await verifyToken(idToken);
+  const { person } = verified;
+  if (!person) return verified;
+  const failed = await checkIdTokenMatchesRequest(grant, idToken);
+  if (failed) return { failed };
+
+  if (!provider.completeProfile) return verified;
+  return provider.completeProfile(person, {
+    authorizationResponse: grant.response,
+    fetchUserInfo: (url) => fetchUserInfo(grant, url, String(person.claims?.sub)),
+  });
+}
+
+/**
+ * The verifier accepts any of the app's client IDs, and checks a nonce only if its options say so.
+ * Here the audience, the nonce and `auth_time` must match this sign-in's authorization request:
+ * OpenID Connect Core, section 3.1.3.7, steps 3 to 5, 11 and 13.
+ */
+async function checkIdTokenMatchesRequest(
+  { client, metadata, request, tokens }: CodeGrant,
+  idToken: string,
+): Promise<FailedCheck | undefined> {
+  const { header, claims = {} } = readJwt(idToken) ?? {};
+  try {
+    // oauth4webapi expects one issuer and one algorithm. Google and Apple have two issuers, and
+    // Microsoft has one for each tenant, so it is given those that the verifier has just accepted.
+    await oauth.processAuthorizationCodeResponse(
+      { ...metadata, issuer: String(claims.iss) },
+      {
+        client_id: client.id(),
+        id_token_signed_response_alg: header?.alg,
+        [oauth.clockTolerance]: CLOCK_TOLERANCE_SECONDS,
+      },
+      // It validates an ID token only as part of a token response.
+      Response.json({ access_token: tokens.accessToken, token_type: 'bearer', id_token: idToken }),
+      { expectedNonce: await sha256Hex(request.nonce), maxAge: maxAgeFor(client, claims) },
+    );
+    return undefined;
+  } catch (error) {
+    return describeIdTokenError(error, claims, client);
+  }
+}
+
+/**
+ * A user can remove `max_age` from the URL, so only the token shows whether it was honoured. It is
+ * counted back from the token's `iat`, so that a provider's slow clock does not use it up.
+ */
+function maxAgeFor({ params }: OAuthClient, { iat }: JWTPayload): number | undefined {
+  if (params.max_age === undefined) return undefined;
+  const tokenAge = Math.floor(Date.now() / 1000) - Number(iat);
+  return Math.max(0, Number(params.max_age) + tokenAge);
+}
+
+/** Chooses the name of the failed check. The token is refused whichever it is. */
+function describeIdTokenError(
+  error: unknown,
+  { aud, azp, nonce }: JWTPayload,
+  client: OAuthClient,
+): FailedCheck {
+  // The error names a claim that has the wrong value, but not one that is missing.
+  const claim = error instanceof Error && isObject(error.cause) ? error.cause.claim : undefined;
+  if (claim === 'aud') return mismatch('audience', 'audience', aud, client.id());
+  if (claim === 'azp') return mismatch('audience', '`azp`', azp, client.id());
+  if (claim === 'nonce' || nonce === undefined) {
+    return { check: 'nonce', message: "The token's nonce is missing, or is another attempt's." };
+  }
+  const message = "The token's `auth_time` is missing, not a number, or older than `max_age`.";
+  return { check: 'time', message };
+}
+
+/** OpenID Connect Core, section 5.3.2: the claims may be used only if `sub` is the ID token's. */
+async function fetchUserInfo(
+  { client, metadata, tokens }: CodeGrant,
+  url: string,
+  subject: string,
+): Promise<Json | undefined> {
+  const userInfo = await fetchProviderUser(url, client.network, tokens.accessToken);
+  return oauth
+    .processUserInfoResponse(metadata, { client_id: client.id() }, subject, Response.json(userInfo))
+    .catch(() => undefined);
+}
