@@ -1,8 +1,10 @@
 import { githubVerifier } from 'trpc-essentials/verifiers';
-import { expect, test, vi } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { createApp } from '../support/app.js';
 import { codeOf } from '../support/clients.js';
 import { testProvider, watchWarnings } from '../support/provider.js';
+import { failureOf } from '../support/redirect.js';
+import { appWith, BASIC, CLIENT, hasSecret, pageOf } from './redirect-setup.js';
 
 const TOKEN = 'gho_0123456789abcdef';
 const grant = (more) => ({
@@ -117,4 +119,76 @@ test.each([
   const app = createApp({ verifiers: [(await start(answer)).verifier] });
   await codeOf(app.login(TOKEN));
   expect(app.events).toMatchObject([event]);
+});
+
+describe('by redirect', () => {
+  beforeEach(() => void watchWarnings());
+
+  const start = (options, { web = 'https://github.com', api = 'https://api.github.com' } = {}) => {
+    const user = { id: 583231, login: 'ada' };
+    const asUser =
+      (reply) =>
+      ({ headers }) =>
+        headers.authorization === 'Bearer gho_token' && headers['user-agent']
+          ? [200, reply]
+          : [401, {}];
+    return appWith(githubVerifier, { ...CLIENT, ...options }, (redeem) => ({
+      // Errors come with status 200, and JSON only on request.
+      [`POST ${web}/login/oauth/access_token`]({ form, headers }) {
+        if (headers.accept !== 'application/json') return [200, 'access_token=gho_token'];
+        if (!hasSecret(form)) return [200, { error: 'incorrect_client_credentials' }];
+        if (!redeem(form)) return [200, { error: 'bad_verification_code' }];
+        return [200, { access_token: 'gho_token', token_type: 'bearer', scope: 'repo,user:email' }];
+      },
+      [`POST ${api}/applications/app/token`]: ({ headers }) =>
+        headers.authorization === BASIC ? [200, { app: { client_id: 'app' }, user }] : [401, {}],
+      [`GET ${api}/user`]: asUser({ ...user, name: 'Ada Lovelace' }),
+      [`GET ${api}/user/emails`]: asUser([
+        { email: 'ada@example.com', primary: true, verified: true },
+      ]),
+    }));
+  };
+
+  test('gives the same user as its access token does, with the name from /user', async () => {
+    const app = await start({ scopes: ['repo'] });
+    expect(await pageOf(app)).toMatchObject({
+      at: 'https://github.com/login/oauth/authorize',
+      scope: 'user:email repo',
+    });
+    const { user } = await app.signIn();
+    expect(user).toMatchObject({
+      firstName: 'Ada',
+      lastName: 'Lovelace',
+      email: 'ada@example.com',
+    });
+    expect(app.person().tokens).toEqual({ accessToken: 'gho_token', scope: 'repo,user:email' });
+    expect((await app.trpc.auth.login.mutate({ token: 'gho_token' })).user.id).toBe(user.id);
+  });
+
+  test('may name itself as the issuer, and nobody else', async () => {
+    const { signIn } = await start();
+    expect(await failureOf(signIn({ iss: 'https://github.com/login/oauth' }))).toBe('OK');
+    expect(await failureOf(signIn({ iss: 'https://id.example.com' }))).toBe('ATTEMPT_INVALID');
+  });
+
+  test('has its errors read, though their status is 200', async () => {
+    expect(await failureOf((await start()).signIn({ code: 'made-up' }))).toBe('ATTEMPT_INVALID');
+    const { signIn, site } = await start({ clientSecret: 'wrong' });
+    expect(await failureOf(signIn())).toBe('SERVICE_UNAVAILABLE');
+    expect(site.events).toMatchObject([
+      {
+        type: 'mistake',
+        error: { message: expect.stringContaining('incorrect_client_credentials') },
+      },
+    ]);
+  });
+
+  test.each([
+    ['https://git.example.com/api/v3', 'https://git.example.com'],
+    ['https://api.acme.ghe.com', 'https://acme.ghe.com'],
+  ])('with the API at %s has its pages at %s', async (api, web) => {
+    const app = await start({ apiUrl: api }, { api, web });
+    expect((await pageOf(app)).at).toBe(`${web}/login/oauth/authorize`);
+    expect(await failureOf(app.signIn())).toBe('OK');
+  });
 });

@@ -3,11 +3,11 @@ import { inspect } from 'node:util';
 import { googleVerifier } from 'trpc-essentials/google';
 import { oidcVerifier } from 'trpc-essentials/verifiers';
 import { describe, expect, test } from 'vitest';
-import { googleVerifier as googleOnJose } from '../../src/providers/google/web.js';
-import { createApp, people } from '../support/app.js';
-import { codeOf } from '../support/clients.js';
-import { advance, HOUR, MINUTE, SECOND } from '../support/clock.js';
-import { testProvider } from '../support/provider.js';
+import { googleVerifier as googleOnJose } from '../../../src/providers/google/web.js';
+import { createApp, people } from '../../support/app.js';
+import { codeOf } from '../../support/clients.js';
+import { advance, HOUR, MINUTE, SECOND } from '../../support/clock.js';
+import { testProvider } from '../../support/provider.js';
 
 const WEAK_KEY = generateKeyPairSync('rsa', { modulusLength: 1024 }).publicKey.export({
   format: 'jwk',
@@ -108,24 +108,4 @@ describe.each(Object.entries(VERIFIERS))('%s', (_, make) => {
     advance(1);
     expect(await login()).toBe('SERVICE_UNAVAILABLE');
   });
-});
-
-test.each([
-  ['another issuer', ({ jwksUrl }) => ({ issuer: 'https://other.example', jwks_uri: jwksUrl })],
-  ['keys over plain HTTP', ({ issuer }) => ({ issuer, jwks_uri: 'http://keys.example/' })],
-  ['no keys', ({ issuer }) => ({ issuer })],
-])('a discovery document that names %s is an outage, and is read again', async (_, document) => {
-  const provider = await testProvider();
-  const { issuer, clientId } = provider;
-  const app = createApp({
-    verifiers: [oidcVerifier({ name: 'oidc', issuer, clientIds: [clientId] })],
-  });
-  provider.answerNext({ body: document(provider) });
-  const token = await provider.mint();
-  expect([await codeOf(app.login(token)), provider.requests.length]).toEqual([
-    'SERVICE_UNAVAILABLE',
-    1,
-  ]);
-  advance(5 * SECOND);
-  expect(await codeOf(app.login(token))).toBe('OK');
 });

@@ -4,9 +4,9 @@ import { inspect } from 'node:util';
 import { googleVerifier } from 'trpc-essentials/google';
 import { appleVerifier, oidcVerifier } from 'trpc-essentials/verifiers';
 import { expect, test, vi } from 'vitest';
-import { createApp } from '../support/app.js';
-import { codeOf } from '../support/clients.js';
-import { testProvider } from '../support/provider.js';
+import { createApp } from '../../support/app.js';
+import { codeOf } from '../../support/clients.js';
+import { testProvider } from '../../support/provider.js';
 
 const clientIds = ['test-client'];
 const sso = (options) => oidcVerifier({ name: 'sso', clientIds, ...options });
@@ -19,7 +19,7 @@ async function logIn(verifier, token) {
 test.each([
   [googleVerifier, 'https://accounts.google.com'],
   [appleVerifier, 'https://appleid.apple.com'],
-])("a preset's keys come through its own fetch (%#)", async (make, iss) => {
+])("a provider's keys come through its own fetch (%#)", async (make, iss) => {
   const provider = await testProvider();
   const verifier = make({ clientIds, fetch: (_, init) => fetch(provider.jwksUrl, init) });
   expect((await logIn(verifier, provider.mint({ iss }))).code).toBe('OK');
