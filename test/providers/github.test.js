@@ -6,6 +6,8 @@ import { testProvider, watchWarnings } from '../support/provider.js';
 import { failureOf } from '../support/redirect.js';
 import { appWith, BASIC, CLIENT, hasSecret, pageOf } from './redirect-setup.js';
 
+beforeEach(() => void watchWarnings());
+
 const TOKEN = 'gho_0123456789abcdef';
 const grant = (more) => ({
   body: {
@@ -122,8 +124,6 @@ test.each([
 });
 
 describe('by redirect', () => {
-  beforeEach(() => void watchWarnings());
-
   const start = (options, { web = 'https://github.com', api = 'https://api.github.com' } = {}) => {
     const user = { id: 583231, login: 'ada' };
     const asUser =

@@ -10,6 +10,8 @@ import { failureOf } from '../support/redirect.js';
 import { listen, serve } from '../support/servers.js';
 import { appWith, BASIC, CLIENT, hasSecret, openId, pageOf } from './redirect-setup.js';
 
+beforeEach(() => void watchWarnings());
+
 const sha256 = (text, encoding) => createHash('sha256').update(text).digest(encoding);
 
 test.each([
@@ -96,8 +98,6 @@ test.each([
 });
 
 describe('by redirect', () => {
-  beforeEach(() => void watchWarnings());
-
   const issuer = 'https://id.example.com';
   async function start({
     claims,

@@ -3,10 +3,12 @@ import { Readable } from 'node:stream';
 import { inspect } from 'node:util';
 import { googleVerifier } from 'trpc-essentials/google';
 import { appleVerifier, oidcVerifier } from 'trpc-essentials/verifiers';
-import { expect, test, vi } from 'vitest';
+import { beforeEach, expect, test, vi } from 'vitest';
 import { createApp } from '../../support/app.js';
 import { codeOf } from '../../support/clients.js';
-import { testProvider } from '../../support/provider.js';
+import { testProvider, watchWarnings } from '../../support/provider.js';
+
+beforeEach(() => void watchWarnings());
 
 const clientIds = ['test-client'];
 const sso = (options) => oidcVerifier({ name: 'sso', clientIds, ...options });

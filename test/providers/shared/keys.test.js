@@ -2,12 +2,14 @@ import { generateKeyPairSync } from 'node:crypto';
 import { inspect } from 'node:util';
 import { googleVerifier } from 'trpc-essentials/google';
 import { oidcVerifier } from 'trpc-essentials/verifiers';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { googleVerifier as googleOnJose } from '../../../src/providers/google/web.js';
 import { createApp, people } from '../../support/app.js';
 import { codeOf } from '../../support/clients.js';
 import { advance, HOUR, MINUTE, SECOND } from '../../support/clock.js';
-import { testProvider } from '../../support/provider.js';
+import { testProvider, watchWarnings } from '../../support/provider.js';
+
+beforeEach(() => void watchWarnings());
 
 const WEAK_KEY = generateKeyPairSync('rsa', { modulusLength: 1024 }).publicKey.export({
   format: 'jwk',
