@@ -9,12 +9,11 @@ import type {
 } from '@trpc/server';
 import type { ResponseMeta } from '@trpc/server/http';
 import type { JWK } from 'jose';
-import type { ContextOptions } from './core/context.js';
+import type { AuthContext, ContextOptions } from './core/context.js';
 import type { HeaderSource } from './core/http.js';
-import type { ListedSession, LoginResult, Method, Session, User } from './core/types.js';
+import type { LoginInput, LoginResult, Method, Session, User } from './core/types.js';
 import type { NodeRequest, NodeResponse } from './features/redirect/callback-route.js';
-import type { LoginInput } from './login/verify-person.js';
-import type { AuthContext } from './trpc/request-auth.js';
+import type { ListedSession } from './features/revocation/types.js';
 
 type Def<TInput, TOutput> = { input: TInput; output: TOutput; meta: unknown };
 
@@ -77,7 +76,7 @@ interface Attach<TUser, THasSessions extends boolean> {
   };
 }
 
-/** What `createAuth` gives. */
+/** What `createAuth` returns. */
 export interface Auth<TUser = User, THasSessions extends boolean = false> {
   /** The context factory, for any tRPC adapter. A bad token never makes it throw. */
   // `Pick`, because an interface does not fit the `Record<string, unknown>` that Hono asks for.
@@ -86,8 +85,8 @@ export interface Auth<TUser = User, THasSessions extends boolean = false> {
   >;
 
   /**
-   * Makes the procedure builders and `authRouter` from the app's own `t`, whose context must hold
-   * what `createContext` gives.
+   * Makes the procedure builders and `authRouter` from the app's own `t`, whose context must contain
+   * what `createContext` returns.
    *
    * @example
    * const t = initTRPC.context<typeof auth.createContext>().create();

@@ -1,22 +1,29 @@
+// The one place where the core and the features are put together.
+
 import type { Auth } from './auth.js';
-import { authenticate } from './caller/authenticate.js';
+import { warnOfUnknownOptions } from './common/unknown-options.js';
 import { withGuardSignal } from './compat/trpc-subscription-signal.js';
-import { createContext } from './core/context.js';
-import { CORE, type Core } from './core/features.js';
+import { authenticate, createContext, responseMeta } from './core/context.js';
+import type { Core } from './core/features.js';
 import { HttpRequest } from './core/http.js';
-import { createFailures, type Failures } from './core/log.js';
-import { createLogins } from './core/login.js';
-import { checkOptions } from './core/options.js';
-import { type Access, createGate } from './core/procedures.js';
-import { createAuthRouter, type Root } from './core/router.js';
-import { createTokens } from './core/tokens.js';
-import type { SessionStore, User } from './core/types.js';
-import { createSessions } from './features/revocation/revocation.js';
-import { assertSecured, warnIfUnchecked } from './features/rules/assert-secured.js';
-import { createMounts } from './features/rules/mounts.js';
-import { checkRoles, compileRules } from './features/rules/rules.js';
-import type { AuthOptions } from './options.js';
-import { responseMeta } from './trpc/response-meta.js';
+import { attach, CORE, createCore } from './core/plugin.js';
+import type { Trpc } from './core/router.js';
+import type { User } from './core/types.js';
+import { accountProcedures } from './features/account/link.js';
+import { createClaims } from './features/claims/claims.js';
+import { createCookies } from './features/cookies/cookies.js';
+import { markCookieWriters } from './features/cookies/early-calls.js';
+import { explainDatabaseError } from './features/database-errors/explain.js';
+import { loadKeys, publicKeysOf } from './features/key-pairs/key-pairs.js';
+import { createLoginLimit } from './features/login-limit/login-limit.js';
+import { createRedirect } from './features/redirect/redirect.js';
+import { revocationProcedures } from './features/revocation/procedures.js';
+import { createRevocation } from './features/revocation/revocation.js';
+import type { SessionStore } from './features/revocation/types.js';
+import { createRules } from './features/rules/rules.js';
+import { createSocketContext, isWebSocket, socketProcedures } from './features/sockets/sockets.js';
+import { runGuarded } from './features/streams/streams.js';
+import { type AuthOptions, OPTION_NAMES } from './options.js';
 
 /**
  * Sets up sign-in for a tRPC server. Wrong options throw here, with the fix in the message.
@@ -28,54 +35,64 @@ import { responseMeta } from './trpc/response-meta.js';
 export function createAuth<
   TClaims extends object = object,
   TStore extends SessionStore | undefined = undefined,
->(options: AuthOptions<TClaims, TStore>): Auth<UserWith<TClaims>, HasSessions<TStore>>;
-export function createAuth(options: AuthOptions): Untyped {
-  const core = createCore(options);
-  const mounts = createMounts(core);
-  const auth: Untyped & { [CORE]: Core } = {
+>(options: AuthOptions<TClaims, TStore>): Auth<UserWithClaims<TClaims>, HasSessions<TStore>>;
+export function createAuth(options: AuthOptions): UntypedAuth {
+  // This comes first, since a misspelt option may be the reason why another is missing.
+  warnOfUnknownOptions('createAuth', options, Object.keys(OPTION_NAMES));
+  const { cookie, claims, loginLimit } = options;
+  const hasSessionStore = options.sessions !== undefined;
+  const core = createCore(options, loadKeys);
+  const revocation = createRevocation(core, options);
+  const rules = createRules(core, options.rules);
+  const redirect = createRedirect(core, options.verifiers, options.redirect);
+
+  const { features } = core;
+  features.signInMethods = [redirect];
+  features.runGuarded = runGuarded;
+  features.explainError = explainDatabaseError;
+  if (revocation.isNeeded) features.revocation = revocation;
+  if (!rules.isEmpty) features.rules = rules;
+  if (claims !== undefined) features.claims = createClaims(core, claims);
+  if (loginLimit) features.limitLogin = createLoginLimit(core.log, loginLimit);
+  if (cookie) features.cookies = createCookies(cookie === true ? {} : cookie, { hasSessionStore });
+
+  function attachWithFeatures(t: Trpc) {
+    const { publicProcedure, protectedProcedure, roleProcedure, authRouter } = attach(core, t, {
+      ...accountProcedures(core, t),
+      ...socketProcedures(core, t),
+      ...redirect.procedures(t),
+      ...(hasSessionStore && revocationProcedures(core, t, revocation)),
+    });
+    markCookieWriters(authRouter.login, authRouter.logout);
+    rules.watchRouters(t);
+    return {
+      publicProcedure: withGuardSignal(publicProcedure),
+      protectedProcedure: withGuardSignal(protectedProcedure),
+      roleProcedure: (...roles: string[]) => withGuardSignal(roleProcedure(...roles)),
+      authRouter,
+    };
+  }
+
+  const auth: UntypedAuth & { [CORE]: Core } = {
     [CORE]: core,
-    async createContext(contextOptions = {}) {
-      warnIfUnchecked(core);
-      mounts.noteRequest(contextOptions.info);
-      return createContext(core, contextOptions);
-    },
-    attach(t: Root) {
-      const builder = (access: Access) =>
-        withGuardSignal(t.procedure.use(createGate(core, access)));
-      const authRouter = createAuthRouter(core, t);
-      mounts.watch(t);
-      return {
-        publicProcedure: builder('public'),
-        protectedProcedure: builder({}),
-        roleProcedure: (...roles: string[]) =>
-          builder({ roles: checkRoles('roleProcedure()', roles) }),
-        authRouter,
-      };
-    },
+    createContext: (given = {}) =>
+      isWebSocket(given) ? createSocketContext(core, given) : createContext(core, given),
+    attach: attachWithFeatures,
     authenticate: async (source) => authenticate(core, HttpRequest.from(source)),
-    // The cast holds: a `Request` always gets a `Response`.
-    callback: core.logins.callback as Auth['callback'],
-    assertSecured: (router) => assertSecured(core, mounts, router),
     responseMeta: ({ ctx }, own) => responseMeta(core, ctx, own),
+    // The cast holds: a `Request` always gets a `Response`.
+    callback: redirect.callback as Auth['callback'],
+    assertSecured: rules.assertSecured,
     async revokeUser(id) {
-      await core.sessions.revoke(id);
+      await revocation.revoke(id);
     },
-    jwks: core.tokens.jwks,
+    jwks: () => publicKeysOf(core.keys),
   };
   return auth;
 }
 
-type UserWith<TClaims> = [keyof TClaims] extends [never] ? User : User & TClaims;
+type UserWithClaims<TClaims> = [keyof TClaims] extends [never] ? User : User & TClaims;
 type HasSessions<TStore> = [TStore] extends [undefined] ? false : true;
 
-/** The inside works without the app's types; the signature of `createAuth` puts them back. */
-type Untyped = Omit<Auth, 'attach'> & { attach(t: never): object };
-
-function createCore(options: AuthOptions): Core {
-  const settings = checkOptions(options);
-  const failures: Failures = createFailures(settings.onEvent, () => tokens.secrets());
-  const tokens = createTokens(settings, failures);
-  const sessions = createSessions(settings, tokens, failures);
-  const logins = createLogins(settings, sessions, failures);
-  return { settings, failures, tokens, sessions, logins, rules: compileRules(settings.rules) };
-}
+/** The inside works without the app's types. The signature of `createAuth` puts them back. */
+type UntypedAuth = Omit<Auth, 'attach'> & { attach(t: never): object };

@@ -1,31 +1,26 @@
 export type { Auth, AuthProcedures, AuthRouter, SessionProcedures } from './auth.js';
-export type { ContextOptions } from './core/context.js';
+export type { AuthContext, ContextOptions, RequestAuth } from './core/context.js';
 export { ProviderUnavailableError } from './core/errors.js';
 export type { HeaderSource } from './core/http.js';
 export type {
   AuthEvent,
   BasicUser,
   Duration,
-  ListedSession,
+  LoginInput,
+  LoginRequest,
   LoginResult,
   ProviderTokens,
   Session,
-  SessionStore,
-  StoredSession,
-  TokenVerifier,
   User,
   UsersService,
 } from './core/types.js';
 export { createAuth } from './create-auth.js';
+export type { CookieOptions } from './features/cookies/options.js';
+export type { LoginLimit } from './features/login-limit/login-limit.js';
 export { networkOf } from './features/login-limit/network.js';
-export type { LoginInput } from './login/verify-person.js';
-export type {
-  AuthOptions,
-  CookieOptions,
-  LoginLimit,
-  LoginRequest,
-  RedirectOptions,
-  Rule,
-} from './options.js';
+export type { RedirectOptions } from './features/redirect/options.js';
+export type { ListedSession, SessionStore, StoredSession } from './features/revocation/types.js';
+export type { Rule } from './features/rules/patterns.js';
+export type { AuthOptions } from './options.js';
+export type { TokenVerifier } from './providers/types.js';
 export { memoryUsers } from './stores/memory/users.js';
-export type { AuthContext, RequestAuth } from './trpc/request-auth.js';

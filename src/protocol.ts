@@ -1,7 +1,7 @@
 // The values that server and client exchange, each with its one writer and its one reader.
 // docs/protocol.md specifies them. This file ships to browsers, so it imports nothing.
 
-/** Holds a `CookieClaim` in a request, and a `SessionNote` in a response. */
+/** Contains a `CookieState` in a request, and a `SessionHeader` in a response. */
 export const SESSION_HEADER = 'Essentials-Session';
 
 /** The header of the fresh token, unless the app sets `responseHeader`. */
@@ -9,13 +9,13 @@ export const DEFAULT_RESPONSE_HEADER = 'Authorization';
 
 export const SESSION_ID: RegExp = /^[\w-]{1,64}$/;
 
-/** The key in `connectionParams` that holds a session token. */
+/** The key in `connectionParams` for the session token. */
 export const TOKEN_PARAM = 'token';
 
 /** Where the link looks for `authRouter` unless it is given a `path`: as `auth`, or merged at the root. */
 export const USUAL_PREFIXES: readonly [string, string] = ['auth.', ''];
 
-/** The subscription through which the link hands its current token to an open WebSocket. */
+/** The subscription through which the link passes its current token to an open WebSocket. */
 export const SYNC_SOCKET = 'syncSocket';
 
 /** The answer of `syncSocket` when only a new connection can bring the session's cookie. */
@@ -26,8 +26,8 @@ export interface RenewalRequest {
   after: string;
 }
 
-/** What `refresh` says to that, as `renewal` in its result. */
-export type RenewalVerdict =
+/** The answer of `refresh` to that, as `renewal` in its result. */
+export type RenewalOutcome =
   /** That call should have brought a token, so this result has one. */
   | 'extended'
   /** It is under a rule with `refresh: false`. */
@@ -41,7 +41,7 @@ export const MISSING_MESSAGE = 'The session token is missing. Sign in first.';
 /** The message for "cannot check now". The link reopens a subscription that ends with it. */
 export const UNAVAILABLE_MESSAGE = 'Sign-in cannot be checked right now. Try again.';
 
-/** A short name for a value, by 32-bit FNV-1a. It tells values apart; it protects nothing. */
+/** A short hash, 32-bit FNV-1a. It tells values apart, and is no protection against an attacker. */
 export function fingerprint(value: string): string {
   let hash = 0x811c9dc5;
   for (let i = 0; i < value.length; i++) hash = Math.imul(hash ^ value.charCodeAt(i), 0x01000193);
@@ -52,14 +52,14 @@ type Text = string | null | undefined;
 
 export const writeBearer = (token: string): string => `Bearer ${token}`;
 
-/** Reads an `Authorization` value as RFC 6750 and 9110 allow. Another scheme is no token at all. */
+/** Reads an `Authorization` value (RFC 6750, section 2.1). Its scheme ignores case (RFC 9110, section 11.1). */
 export function readBearer(value: Text): string | undefined {
   const text = value?.trim();
   if (!text || !/^bearer(?:[ \t]|$)/i.test(text)) return undefined;
   return text.slice('bearer'.length).trimStart();
 }
 
-/** What a cookie-mode client holds in place of the token. It describes a session and opens nothing. */
+/** What a cookie-mode client stores in place of the token. It describes a session, and proves nothing. */
 export interface Marker {
   sid: string;
   /** The token's times, in seconds. */
@@ -67,7 +67,7 @@ export interface Marker {
   exp: number;
   /** The fingerprint of the user's ID. */
   user: string;
-  /** The fingerprint of all that the token says, but for its times. */
+  /** The fingerprint of the token's payload without its times. */
   version: string;
 }
 
@@ -87,28 +87,28 @@ export const isCookieName = (name: unknown): name is string =>
   typeof name === 'string' && /^[a-z][\w-]{0,31}$/i.test(name);
 
 /**
- * Says that a cookie-mode client has logged out of a session. It is the client's stored value and its
- * claim. With the app's `cookieName`, it is the name of the cookie that cancels the session.
+ * Says that a cookie-mode client has logged out of a session. The client stores it and sends it as its
+ * `CookieState`. With the app's `cookieName`, it is the name of the cookie that cancels the session.
  */
 export const writeLogoutMark = (sid: string, cookieName = DEFAULT_COOKIE_NAME): string =>
   `${cookieName}-ended.${sid}`;
 
-/** Gives the ID of the session that was logged out of. */
+/** Returns the ID of the session that was logged out of. */
 export function readLogoutMark(text: Text, cookieName = DEFAULT_COOKIE_NAME): string | undefined {
   const start = writeLogoutMark('', cookieName);
   return text?.startsWith(start) ? text.slice(start.length) : undefined;
 }
 
 /** What a cookie-mode client says of its session with each request. A Bearer client says nothing. */
-export type CookieClaim =
+export type CookieState =
   | { kind: 'no-session' }
   | { kind: 'session'; marker: Marker; text: string }
   | { kind: 'logged-out'; sid: string };
 
 /** Takes what the client has stored: a marker, a logout mark or nothing. */
-export const writeCookieClaim = (stored: string | null): string => stored ?? 'cookie';
+export const writeCookieState = (stored: string | null): string => stored ?? 'cookie';
 
-export function readCookieClaim(text: string): CookieClaim {
+export function readCookieState(text: string): CookieState {
   const marker = readMarker(text);
   if (marker) return { kind: 'session', marker, text };
   const sid = readLogoutMark(text);
@@ -116,33 +116,33 @@ export function readCookieClaim(text: string): CookieClaim {
 }
 
 /**
- * Names the token or marker that the server turned down, so that a late refusal cannot cost the
- * client a newer one. It ends the error's message, the one thing that every transport delivers.
+ * Names the token or marker that the server turned down, so that a late refusal cannot make the
+ * client drop a newer one. It ends the error's message, the one thing that every transport delivers.
  */
 export const refusalTag = (presented: string): string => `[refused ${fingerprint(presented)}]`;
 
-/** Gives the fingerprint of the token or marker that a message names as refused. */
+/** Returns the fingerprint of the token or marker that a message names as refused. */
 export const readRefusalTag = (message: Text): string | undefined =>
   message?.match(/\[refused (\w+)\]/)?.[1];
 
 /** What a response says of the session, beside any Bearer token that it carries. */
-export type SessionNote =
+export type SessionHeader =
   /** The response sets the cookie of the token that this marker describes. */
   | { kind: 'marker'; text: string }
-  /** What the request presented is of no use. `hasOneCookie`: it brought one of a session's two cookies. */
+  /** The request's token or marker was refused. `hasOneCookie`: only one of the session's two cookies came. */
   | { kind: 'refused'; tag: string; hasOneCookie?: boolean }
-  /** The response's token comes from `ctx.auth.login`, and is no mere refresh. */
+  /** The response's token comes from `ctx.auth.login`, and starts a new session. */
   | { kind: 'custom-login' };
 
 const ONE_COOKIE = ' one-cookie';
 
-export function writeSessionNote(note: SessionNote): string {
-  if (note.kind === 'marker') return note.text;
-  if (note.kind === 'custom-login') return 'login';
-  return note.hasOneCookie ? note.tag + ONE_COOKIE : note.tag;
+export function writeSessionHeader(header: SessionHeader): string {
+  if (header.kind === 'marker') return header.text;
+  if (header.kind === 'custom-login') return 'login';
+  return header.hasOneCookie ? header.tag + ONE_COOKIE : header.tag;
 }
 
-export function readSessionNote(text: Text): SessionNote | undefined {
+export function readSessionHeader(text: Text): SessionHeader | undefined {
   if (!text) return undefined;
   if (text === 'login') return { kind: 'custom-login' };
   if (readMarker(text)) return { kind: 'marker', text };
@@ -170,7 +170,7 @@ export interface StartOutput {
   secret: string;
 }
 
-/** Starts each value that the server has sealed, so that `login` knows one from a provider's token. */
+/** Starts each value that the server has sealed, so that `login` can tell it from a provider's token. */
 export const SEALED_PREFIX = 'essentials-sealed.';
 
 /** How a redirect can fail, in words that are fit for the user. */
@@ -206,7 +206,7 @@ export function writeLanding({ attempt = '', result, failure }: Landing): string
   return `#essentials-attempt=${attempt}&${outcome}`;
 }
 
-/** Gives nothing for a URL that holds no sign-in. It does without `URL`, which React Native has only in part. */
+/** Returns nothing for a URL with no sign-in in it. It avoids `URL`, which React Native implements only in part. */
 export function readLanding(url: string): Landing | undefined {
   const [, fragment] = url.match(/^[^#]*#essentials-attempt=(.*)/) ?? [];
   if (fragment === undefined) return undefined;

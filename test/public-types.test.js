@@ -22,7 +22,7 @@ const OLDER_PROGRAM = `
   import type { Auth, BasicUser, SessionStore, StoredSession, TokenVerifier, User, UsersService } from './src/index.js';
   import type { TokenStore } from './client/index.js';
   import type { GoogleSignInButtonProps, UseAuthResult } from './client/react/index.js';
-  import type { NextAuth } from './src/next/index.js';
+  import type { NextAuth } from './src/frameworks/next/index.js';
   import type { NextRequest, NextResponse } from 'next/server.js';
 
   declare const user: User;

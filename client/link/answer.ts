@@ -1,5 +1,10 @@
 import { isObject } from '../../src/json.js';
-import { readBearer, readRefusalTag, readSessionNote, SESSION_HEADER } from '../../src/protocol.js';
+import {
+  readBearer,
+  readRefusalTag,
+  readSessionHeader,
+  SESSION_HEADER,
+} from '../../src/protocol.js';
 import { type InSession, type Mode, readSession } from '../session/stored.js';
 import type { CallResult } from './operation.js';
 import type { AuthAction } from './router-path.js';
@@ -28,7 +33,7 @@ export function readAnswer(
   { meta, data, error }: CallResult,
 ): Answer {
   const headers = headersIn(meta);
-  const note = readSessionNote(headers?.get(SESSION_HEADER));
+  const note = readSessionHeader(headers?.get(SESSION_HEADER));
   // A stream's headers leave before a login ends, and a socket has none, so the result has the token too.
   const returnsToken = action === 'login' || action === 'refresh';
   const inResult = returnsToken && isObject(data) ? data.token : undefined;
@@ -55,7 +60,7 @@ export const writesHeaders = (meta: unknown): boolean =>
 
 /** Whether the server says that it has received only one of the session's two cookies. */
 export function hasOneCookie(meta: unknown): boolean {
-  const note = readSessionNote(headersIn(meta)?.get(SESSION_HEADER));
+  const note = readSessionHeader(headersIn(meta)?.get(SESSION_HEADER));
   return note?.kind === 'refused' && note.hasOneCookie === true;
 }
 

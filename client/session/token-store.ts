@@ -4,7 +4,7 @@ import {
   SESSION_HEADER,
   TOKEN_PARAM,
   writeBearer,
-  writeCookieClaim,
+  writeCookieState,
 } from '../../src/protocol.js';
 import type { Attempts } from '../redirect/attempts.js';
 import { browserStorage } from './browser.js';
@@ -113,7 +113,7 @@ export function createTokenStore({
   }
 
   const tokenIn = (stored: Stored) => (cookie ? null : stored.text);
-  const claimOf = (stored: Stored) => ({ [SESSION_HEADER]: writeCookieClaim(stored.text) });
+  const claimOf = (stored: Stored) => ({ [SESSION_HEADER]: writeCookieState(stored.text) });
 
   async function clear(): Promise<void> {
     await session.dispatch({ type: 'logout-asked', placeholder: randomId() });

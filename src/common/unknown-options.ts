@@ -1,4 +1,4 @@
-import { warn } from '../diagnosis/console.js';
+import { warn } from '../core/log.js';
 
 /** Warns of each option that `where` does not have. It does not throw, as a released app may pass one. */
 export function warnOfUnknownOptions(

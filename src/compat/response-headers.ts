@@ -6,26 +6,26 @@ export interface HeaderList {
   removeHeader(name: string): void;
 }
 
-export interface NodeResponse extends HeaderList {
+export interface ServerResponse extends HeaderList {
   writeHead(...args: unknown[]): unknown;
 }
 
 /** Node's response in what an adapter calls `res`. Fastify wraps it. */
-export function nodeResponseIn(res: object | undefined): NodeResponse | undefined {
+export function nodeResponseIn(res: object | undefined): ServerResponse | undefined {
   const raw = res && 'raw' in res ? res.raw : res;
-  return isNodeResponse(raw) ? raw : undefined;
+  return isServerResponse(raw) ? raw : undefined;
 }
 
-const isNodeResponse = (res: unknown): res is NodeResponse =>
+const isServerResponse = (res: unknown): res is ServerResponse =>
   typeof res === 'object' && res !== null && 'writeHead' in res;
 
-/** Runs `lastWord` just before Node sends the headers, when all others have set theirs. */
-export function beforeNodeSends(res: NodeResponse, lastWord: () => void): void {
+/** Runs `writeOurs` just before Node sends the headers, when all others have set theirs. */
+export function beforeNodeSends(res: ServerResponse, writeOurs: () => void): void {
   const writeHead = res.writeHead;
   res.writeHead = (...args) => {
     const given = typeof args.at(-1) === 'object' ? args.pop() : undefined;
     for (const [name, value] of headerEntries(given)) res.setHeader(name, value);
-    lastWord();
+    writeOurs();
     return writeHead.apply(res, args);
   };
 }
@@ -43,16 +43,16 @@ function headerEntries(given: unknown): Iterable<[string, unknown]> {
 }
 
 /**
- * Web `Headers` have no last moment to hook into, so this runs `lastWord` after each write by
+ * Web `Headers` have no last moment to hook into, so this runs `writeOurs` after each write by
  * someone else. Writes through the list that it gives do not count.
  */
-export function afterOthersWrite(headers: Headers, lastWord: () => void): HeaderList {
+export function afterOthersWrite(headers: Headers, writeOurs: () => void): HeaderList {
   const set = headers.set.bind(headers);
   const append = headers.append.bind(headers);
   for (const [method, original] of Object.entries({ set, append })) {
     const value = (name: string, text: string) => {
       original(name, text);
-      lastWord();
+      writeOurs();
     };
     Object.defineProperty(headers, method, { value, configurable: true, writable: true });
   }

@@ -52,16 +52,16 @@ export function hasTransform(schema: unknown, seen = new Set<unknown>()): boolea
 /** What an object does with fields that it does not declare: checks them, keeps them or drops them. */
 type Rest = Schema | 'kept' | 'dropped';
 
-export type Parts =
+export type Members =
   { fields: Record<string, Schema>; rest: Rest } | { item: Schema } | { value: Schema };
 
 /** The schemas of an object's fields, an array's items or a record's values, inside any `optional`. */
-export function partsOf(schema: Schema): Parts | undefined {
+export function membersOf(schema: Schema): Members | undefined {
   const definition = definitionOf(schema);
   if (transformsItself(definition)) return undefined;
   const { innerType, wrapped, element, item, type, typeName, valueType, value } = definition;
   const inner = innerType ?? wrapped ?? definition.schema;
-  if (isSchema(inner)) return partsOf(inner);
+  if (isSchema(inner)) return membersOf(inner);
   const fields = Object.entries(ownFields(definition) ?? {});
   const schemas = fields.filter((field): field is [string, Schema] => isSchema(field[1]));
   if (schemas.length > 0) return { fields: Object.fromEntries(schemas), rest: restOf(definition) };

@@ -1,4 +1,4 @@
-/** Where the gate puts a subscription's guard signal in the context. */
+/** Where `features/streams` puts a subscription's guard signal in the context. */
 export const GUARD_SIGNAL = Symbol('trpc-essentials.signal');
 
 type Resolver = (call: { ctx: Record<symbol, unknown>; signal: unknown }) => unknown;

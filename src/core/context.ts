@@ -1,92 +1,201 @@
-import type { TRPCRequestInfo } from '@trpc/server/http';
-import { chooseCarrier } from '../carriers/choose.js';
-import { runCookieWriters } from '../features/cookies/early-calls.js';
-import { extendsSession } from '../features/rules/rules.js';
-import { createSocketSync, type WebSocketConnection } from '../features/sockets/sync.js';
-import { socketCarrier } from '../features/sockets/transport.js';
-import { HttpResponse, type ResponseTarget } from '../http/response.js';
-import { Allowance } from '../limits/allowance.js';
+// The context factory. It finds out who is calling, and puts a fresh token on the response before any
+// procedure runs, because a streamed response sends its headers first.
+
+import type { ResponseMeta, TRPCRequestInfo } from '@trpc/server/http';
+import { isObject } from '../json.js';
 import { TOKEN_PARAM } from '../protocol.js';
-import { type AuthContext, ContextAuth } from '../trpc/request-auth.js';
-import { Caller } from './caller.js';
-import type { Core } from './features.js';
-import { HttpRequest, type RequestSource } from './http.js';
-import type { Carrier, Exchange } from './transport.js';
+import { Caller, type SessionStatus, userOf } from './caller.js';
+import { assertConfig, ConfigError, isFault } from './errors.js';
+import type { Core, RequestState } from './features.js';
+import { HttpRequest, HttpResponse, type RequestSource, type ResponseTarget } from './http.js';
+import { andThen } from './limits.js';
+import { isRefreshDue, logIn, refreshSession } from './login.js';
+import {
+  bearerTokenOf,
+  bearerTransport,
+  cookieStateOf,
+  type Exchange,
+  type Transport,
+} from './transport.js';
+import type { Awaitable, LoginResult, Method, User } from './types.js';
 
 /** What a tRPC adapter passes to a context factory. A server-side caller passes `{ headers }`. */
 export interface ContextOptions extends RequestSource, ResponseTarget {
   info?: TRPCRequestInfo;
 }
 
-export function createContext(core: Core, options: ContextOptions): Promise<AuthContext> {
-  const { info, res } = options;
-  const exchange = { core, request: new HttpRequest(options), response: new HttpResponse() };
-  const kind = isPage(options) ? 'page' : 'api';
-  // Only a socket has no calls. A query must not take a token from its URL.
-  const takesParams = info?.type === 'subscription' || info?.calls.length === 0;
-  const carrier = chooseCarrier(exchange, kind, takesParams ? info.connectionParams : undefined);
-  if (!isWebSocket(res)) return httpContext(exchange, carrier, options);
-  return socketContext(exchange, carrier, { close: () => res.close(), closed: info?.signal });
+/** What `auth.createContext` returns. Spread it into a context of your own. */
+export interface AuthContext<TUser = User> {
+  auth: RequestAuth<TUser>;
 }
 
-/** Headers with no adapter around them are those of a page that is being rendered. */
-const isPage = ({ info, headers }: ContextOptions): boolean => !info && headers !== undefined;
+/** `ctx.auth`. */
+export interface RequestAuth<TUser = User> {
+  /** The request's current user, which a login in this request changes. */
+  readonly user: TUser | null;
+  /** Logs in with a provider's token, for a login procedure of your own. */
+  login: Method<(token: string, options?: { nonce?: string }) => Promise<LoginResult<TUser>>>;
+  /**
+   * After a mutation has changed the user: reads them again, and puts the new token on this response.
+   * It needs `users.getUser`.
+   */
+  refresh: () => Promise<LoginResult<TUser>>;
+}
 
-const isWebSocket = (res: object | undefined): res is { close(): void } =>
-  res !== undefined && 'readyState' in res && 'close' in res;
-
-/** A streamed response sends its headers before any procedure ends, so the refresh is made here. */
-async function httpContext(
-  exchange: Exchange,
-  carrier: Carrier,
-  options: ContextOptions,
-): Promise<AuthContext> {
-  const { core, request, response } = exchange;
+export async function createContext(core: Core, options: ContextOptions): Promise<AuthContext> {
   const { info } = options;
-  const caller = new Caller(exchange, carrier);
-  await caller.answer(await caller.identify(), { extend: isActivity(core, info) });
-  // The body of a mutation may hold a token, and a stream cannot wait to see if it does.
+  core.features.rules?.onContext(info);
+  const exchange = exchangeOf(core, options);
+  const { response } = exchange;
+  const caller = new Caller(exchange, chooseTransport(core, exchange));
+  const responding = identifyAndRespond(caller, { extend: extendsSession(core, info) });
+  if (responding) await responding;
+
+  // The body of a mutation may contain a token, and a stream cannot wait to see whether it does.
   if (info?.type === 'mutation') response.markPrivate();
   response.attach(options);
-  // A server-side caller, like a socket, may live long and make any number of calls one by one.
-  const allowance = new Allowance(info ? 'in-all' : 'at-once');
-  const hasOnlyHeaders = isPage(options) && !response.isAttached;
-  const ctx = { auth: new ContextAuth({ caller, response, allowance, hasOnlyHeaders }) };
-  if (info?.type === 'subscription' && info.connectionParams?.[TOKEN_PARAM]) {
-    core.failures.warnOnce(
+  if (exchange.params?.[TOKEN_PARAM] && info?.type === 'subscription') {
+    // RFC 6750, section 5.3.
+    core.log.warnOnce(
       "A session token has come in the URL of an SSE request, and so is in your access logs. Take `connectionParams` off httpSubscriptionLink, and use cookie mode or the `eventsource` package's headers.",
     );
   }
-  if (info?.accept === 'application/jsonl') {
-    if (carrier.needsHeaders && request.method === 'POST') {
-      await runCookieWriters(caller, ctx, info);
-    }
-    response.markSent();
-  }
+
+  const hasOnlyHeaders = exchange.kind === 'page' && !response.isAttached;
+  const state: RequestState = { core, caller, isLongLived: !info, hasOnlyHeaders };
+  const ctx = contextOf(state);
+  const preparing = core.features.cookies?.prepareContext(ctx, state, info);
+  if (preparing) await preparing;
+  if (info?.accept === 'application/jsonl') response.isSent = true;
   return ctx;
 }
 
-/** tRPC makes a socket's context once, and all its calls share it. */
-async function socketContext(
-  exchange: Exchange,
-  upgrade: Carrier,
-  connection: WebSocketConnection,
-): Promise<AuthContext> {
-  const { response } = exchange;
-  response.markSent();
-  const caller = new Caller(exchange, socketCarrier(exchange, upgrade));
-  await caller.identify();
-  const socket = createSocketSync(exchange, caller, connection);
+export function exchangeOf(core: Core, options: ContextOptions): Exchange {
+  const { info, headers } = options;
+  // Only a socket has no calls. A query or a mutation must not take a token from its URL.
+  const takesParams = info?.type === 'subscription' || info?.calls.length === 0;
   return {
-    auth: new ContextAuth({ caller, response, socket, allowance: new Allowance('at-once') }),
+    services: core,
+    request: new HttpRequest(options),
+    response: new HttpResponse(),
+    // Headers with no adapter around them are those of a page that is being rendered.
+    kind: !info && headers !== undefined ? 'page' : 'api',
+    params: takesParams ? info.connectionParams : undefined,
   };
 }
 
-/** Where the adapter does not name the calls, as trpc-to-openapi does not, the request counts as activity. */
-function isActivity({ rules }: Core, info: TRPCRequestInfo | undefined): boolean {
-  if (rules.length === 0 || !info?.calls.length) return true;
-  return extendsSession(
-    rules,
-    info.calls.map(({ path }) => path),
+/** A Bearer token comes first. Without one, cookies count if the app has turned them on. */
+export function chooseTransport(core: Core, exchange: Exchange): Transport {
+  const jwt = bearerTokenOf(exchange);
+  const byCookie = jwt === undefined ? core.features.cookies?.transportFor(exchange) : undefined;
+  return byCookie ?? bearerTransport(exchange, jwt, cookieStateOf(exchange) !== undefined);
+}
+
+/** If the adapter does not name the calls, as with trpc-to-openapi, the request extends the session. */
+function extendsSession({ features }: Core, info: TRPCRequestInfo | undefined): boolean {
+  if (!features.rules || !info?.calls.length) return true;
+  return features.rules.extendsSession(info.calls.map(({ path }) => path));
+}
+
+/** Checks the request's session, and puts the outcome on the response: a fresh token, or a refusal. */
+export function identifyAndRespond(
+  caller: Caller,
+  { extend }: { extend: boolean },
+): Awaitable<void> {
+  return andThen(caller.identify(), (status) =>
+    andThen(caller.transport.cleanUp?.(), () => respond(caller, status, extend)),
   );
+}
+
+function respond(caller: Caller, status: SessionStatus, extend: boolean): Awaitable<void> {
+  const { transport, exchange } = caller;
+  // After a fault the client keeps its token, since the session may well be live.
+  if (isFault(status)) return;
+  if (status === 'revoked' && caller.sid) return caller.forget(caller.sid);
+  if (typeof status === 'string') return transport.sendRefusal(caller.credential.presented);
+  if (!extend) return;
+  if (!isRefreshDue(caller)) return exchange.response.markPrivate();
+  return andThen(exchange.services.tokens.issue(status), (token) =>
+    transport.sendToken(token, 'refresh'),
+  );
+}
+
+/** The user of a request for a page or a plain route. It changes nothing on any response. */
+export async function authenticate(core: Core, request: HttpRequest): Promise<User | null> {
+  const exchange: Exchange = {
+    services: core,
+    request,
+    response: new HttpResponse(),
+    kind: 'page',
+  };
+  return userOf(await new Caller(exchange, chooseTransport(core, exchange)).identify());
+}
+
+/** Returns our headers to an adapter that passed no response to the context factory, such as Lambda's. */
+export function responseMeta(core: Core, ctx: unknown, own: ResponseMeta = {}): ResponseMeta {
+  const state = findState(ctx);
+  const response = state?.core === core ? state.caller.exchange.response : undefined;
+  if (!response || response.isAttached) return own;
+  const headers = new Headers(own.headers instanceof Headers ? own.headers : undefined);
+  for (const [name, value] of Object.entries(own.headers ?? {})) {
+    for (const line of [value ?? []].flat()) headers.append(name, line);
+  }
+  response.attach({ resHeaders: headers });
+  return { ...own, headers };
+}
+
+/** Keeps the state in a private field, so that logging a context prints no token. */
+class ContextAuth implements RequestAuth {
+  readonly #state: RequestState;
+
+  constructor(state: RequestState) {
+    this.#state = state;
+  }
+
+  get user(): User | null {
+    return this.#state.caller.user;
+  }
+
+  readonly login: RequestAuth['login'] = (token, { nonce } = {}) =>
+    logIn(this.#state, { token, nonce }, 'custom-login');
+
+  readonly refresh: RequestAuth['refresh'] = () => rereadUser(this.#state);
+
+  requestState(): RequestState {
+    return this.#state;
+  }
+}
+
+export const contextOf = (state: RequestState): AuthContext => ({ auth: new ContextAuth(state) });
+
+/** The state behind a context of any `createAuth` instance. A bundler may load `ContextAuth` twice, hence no `instanceof`. */
+export function findState(ctx: unknown): RequestState | undefined {
+  const auth = isObject(ctx) ? ctx.auth : undefined;
+  return isObject(auth) && typeof auth.requestState === 'function'
+    ? auth.requestState()
+    : undefined;
+}
+
+export function stateOf(core: Core, ctx: unknown): RequestState {
+  const state = findState(ctx);
+  if (state?.core === core) return state;
+  throw new ConfigError(
+    'The context has no `auth` from this createAuth(). Pass `createContext: auth.createContext` to the tRPC adapter, or spread `await auth.createContext(opts)` into your own context.',
+  );
+}
+
+/** `ctx.auth.refresh()`. */
+async function rereadUser({ core, caller, hasOnlyHeaders }: RequestState): Promise<LoginResult> {
+  assertConfig(
+    core.settings.users.getUser !== undefined,
+    '`ctx.auth.refresh()` needs `users.getUser`, to read the user again. Add it to your UsersService.',
+  );
+  const status = await caller.check();
+  if (typeof status === 'string') throw caller.noSessionError(status);
+  if (caller.exchange.response.isSent || hasOnlyHeaders) {
+    core.log.warnOnce(
+      'ctx.auth.refresh() cannot put its token on a streamed response, a socket, or a context that has no response. Have the client call `refresh` after that mutation, or other instances may take `recheckEvery` to see the change.',
+    );
+  }
+  return refreshSession(caller, await caller.checkUncached(status));
 }

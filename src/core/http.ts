@@ -1,13 +1,28 @@
+// Reads a request and writes a response in the same way on every tRPC adapter. It knows nothing of sessions.
+
+import {
+  afterOthersWrite,
+  beforeNodeSends,
+  type HeaderList,
+  nodeResponseIn,
+} from '../compat/response-headers.js';
+
 /** Web `Headers`, Next's `headers()`, or a plain object such as Node's. */
 export type HeaderSource =
   { get(name: string): string | null | undefined } | Record<string, string | string[] | undefined>;
 
-/** The ways in which an adapter hands over a request. */
+/** The ways in which an adapter passes a request. */
 export interface RequestSource {
   req?: { headers: HeaderSource };
   /** The event of the AWS Lambda adapter. */
   event?: object;
   headers?: HeaderSource;
+}
+
+/** The ways in which an adapter passes a response. Some, such as AWS Lambda's, pass none. */
+export interface ResponseTarget {
+  res?: object;
+  resHeaders?: Headers;
 }
 
 /** The members that requests and events have on one adapter or another. */
@@ -24,19 +39,19 @@ interface AdapterRequest {
   };
 }
 
-/** A request, read the same way on every adapter. */
 export class HttpRequest {
-  readonly #req: AdapterRequest;
+  /** The adapter's own request object, or Lambda's event. */
+  readonly raw: AdapterRequest;
   readonly #headers: HeaderSource;
   readonly #isLambda: boolean;
-  /** Node's requests come with lower-case header names; other plain objects may not. */
+  /** Node's requests come with lower-case header names. Other plain objects may not. */
   readonly #isLowerCase: boolean;
 
   constructor({ req, event, headers }: RequestSource) {
-    this.#req = req ?? event ?? {};
-    this.#headers = headers ?? this.#req.headers ?? {};
+    this.raw = req ?? event ?? {};
+    this.#headers = headers ?? this.raw.headers ?? {};
     this.#isLambda = !req && event !== undefined;
-    this.#isLowerCase = !headers && this.#req.socket !== undefined;
+    this.#isLowerCase = !headers && this.raw.socket !== undefined;
   }
 
   /** Takes a request of any kind, or its headers alone. */
@@ -44,12 +59,13 @@ export class HttpRequest {
     return new HttpRequest(isRequest(source) ? { req: source } : { headers: source });
   }
 
-  /** Takes a lower-case name. */
+  /** `name` must be in lower case. */
   header(name: string): string | undefined {
-    const { cookies } = this.#req;
-    if (name === 'cookie' && this.#isLambda && Array.isArray(cookies)) return cookies.join('; ');
+    if (name === 'cookie' && this.#isLambda && Array.isArray(this.raw.cookies)) {
+      return this.raw.cookies.join('; ');
+    }
     const headers = this.#headers;
-    if (hasGetter(headers)) return headers.get(name) ?? undefined;
+    if (hasGetMethod(headers)) return headers.get(name) ?? undefined;
     const value = this.#isLowerCase
       ? headers[name]
       : Object.entries(headers).find(([key]) => key.toLowerCase() === name)?.[1];
@@ -57,51 +73,141 @@ export class HttpRequest {
     return value ?? undefined;
   }
 
-  /** The names and values of the cookies, in the order sent. A name can come twice. */
-  get cookies(): [name: string, value: string][] {
-    const pairs: [string, string][] = [];
-    for (const part of this.header('cookie')?.split(';') ?? []) {
-      const cookie = part.trim();
-      const equals = cookie.indexOf('=');
-      if (equals > 0) pairs.push([cookie.slice(0, equals), cookie.slice(equals + 1)]);
-    }
-    return pairs;
-  }
-
   get method(): string | undefined {
-    return this.#req.method ?? this.#req.httpMethod ?? this.#req.requestContext?.http?.method;
+    return this.raw.method ?? this.raw.httpMethod ?? this.raw.requestContext?.http?.method;
   }
 
   get host(): string | undefined {
-    const { url = '' } = this.#req;
+    const { url = '' } = this.raw;
     // HTTP/2 has `:authority` in place of `Host`. Web `Headers` throw when asked for that name.
-    const authority = () => (hasGetter(this.#headers) ? undefined : this.header(':authority'));
+    const authority = () => (hasGetMethod(this.#headers) ? undefined : this.header(':authority'));
     return (
       this.header('host') ?? authority() ?? (URL.canParse(url) ? new URL(url).host : undefined)
     );
   }
 
-  /** A forged hint can only make the sender's own cookie stricter. */
-  get isHttps(): boolean {
-    const hints = [this.#req.url, this.header('x-forwarded-proto'), this.header('origin')];
-    return this.#req.socket?.encrypted === true || hints.some((hint) => hint?.startsWith('https'));
-  }
-
-  /** The address of the TCP peer, on adapters that tell it. */
+  /** The address of the TCP peer, on adapters that report it. */
   get address(): string | undefined {
-    const { socket, requestContext: lambda } = this.#req;
+    const { socket, requestContext: lambda } = this.raw;
     return socket?.remoteAddress ?? lambda?.http?.sourceIp ?? lambda?.identity?.sourceIp;
-  }
-
-  /** The adapter's own request object, or Lambda's event. */
-  get raw(): unknown {
-    return this.#req;
   }
 }
 
-const hasGetter = (source: object): source is Extract<HeaderSource, { get: unknown }> =>
+const hasGetMethod = (source: object): source is Extract<HeaderSource, { get: unknown }> =>
   'get' in source && typeof source.get === 'function';
 
-/** Next's `headers()` has a member named `headers` too, and unlike a request it can be iterated. */
+/** Next's `headers()` has a member named `headers` too, but unlike a request it can be iterated. */
 const isRequest = (source: object): source is { headers: HeaderSource } =>
   'headers' in source && typeof source.headers === 'object' && !(Symbol.iterator in source);
+
+/** An HttpOnly, `SameSite=Lax` cookie for all paths. */
+export interface Cookie {
+  name: string;
+  value: string;
+  /** In seconds. 0 deletes the cookie. */
+  maxAge: number;
+  secure: boolean;
+  /** Without it, the cookie is for this host alone. */
+  domain?: string | undefined;
+}
+
+/** Headers that CDNs and proxies obey in place of `Cache-Control`, such as that of RFC 9213. */
+const CACHE_OVERRIDE =
+  /-cache-control$|^(?:surrogate-control|edge-control|x-accel-expires|expires)$/;
+const EXPOSE = 'Access-Control-Expose-Headers';
+
+/**
+ * The headers that this package adds to a response. They can change until the response is sent, they
+ * win over what the app sets, and they keep the response out of every cache.
+ */
+export class HttpResponse {
+  /** Whether there is an adapter's response to write to. */
+  isAttached = false;
+  /** Whether it is too late for a change. A stream or a socket sends its headers before any procedure runs. */
+  isSent = false;
+  /** Receives each cookie as it is set, for a framework that takes cookies but no headers. */
+  onCookie: ((cookie: Cookie) => void) | undefined;
+  readonly #headers = new Map<string, string>();
+  #cookies: Map<string, Cookie> | undefined;
+  #hasPrivateBody = false;
+  /** Web `Headers` are written at each change. Node's response is written once, just before it is sent. */
+  #webHeaders: HeaderList | undefined;
+
+  attach({ res, resHeaders }: ResponseTarget): void {
+    const node = nodeResponseIn(res);
+    if (resHeaders) this.#webHeaders = afterOthersWrite(resHeaders, () => this.#changed());
+    else if (node) beforeNodeSends(node, () => this.#writeTo(node));
+    else return;
+    this.isAttached = true;
+    this.#changed();
+  }
+
+  /** Sets a header that scripts on other origins may read. `undefined` removes it again. */
+  setHeader(name: string, value: string | undefined): void {
+    if (value !== undefined) {
+      this.#headers.set(name, value);
+      this.#changed();
+    } else if (this.#headers.delete(name)) {
+      this.#webHeaders?.removeHeader(name);
+    }
+  }
+
+  setCookie(cookie: Cookie): void {
+    this.#cookies ??= new Map();
+    this.#cookies.set(cookie.domain ? `${cookie.name};${cookie.domain}` : cookie.name, cookie);
+    this.onCookie?.(cookie);
+    this.#changed();
+  }
+
+  get hasCookies(): boolean {
+    return this.#cookies !== undefined;
+  }
+
+  /** Keeps the response out of caches because of its body. */
+  markPrivate(): void {
+    this.#hasPrivateBody = true;
+    this.#changed();
+  }
+
+  #changed(): void {
+    if (this.#webHeaders) this.#writeTo(this.#webHeaders);
+  }
+
+  /** Writing twice has the same effect as writing once. */
+  #writeTo(headers: HeaderList): void {
+    for (const [name, value] of this.#headers) setExposed(headers, name, value);
+    if (this.#cookies) setCookies(headers, [...this.#cookies.values()]);
+    if (this.#hasPrivateBody || this.#cookies || this.#headers.size > 0) forbidCaching(headers);
+  }
+}
+
+function setExposed(headers: HeaderList, name: string, value: string): void {
+  headers.setHeader(name, value);
+  const exposed = headers.getHeader(EXPOSE)?.toString();
+  if (!exposed) headers.setHeader(EXPOSE, name);
+  else if (!exposed.split(/\s*,\s*/).includes(name))
+    headers.setHeader(EXPOSE, `${exposed}, ${name}`);
+}
+
+function setCookies(headers: HeaderList, cookies: Cookie[]): void {
+  const isOurs = (line: unknown) => cookies.some(({ name }) => String(line).startsWith(`${name}=`));
+  const earlier = headers.getHeader('set-cookie');
+  const others = earlier ? [earlier].flat().filter((line) => !isOurs(line)) : [];
+  headers.setHeader('Set-Cookie', [...others, ...cookies.map(serializeCookie)]);
+}
+
+/** The value of a `Set-Cookie` header (RFC 6265, section 4.1). */
+export function serializeCookie({ name, value, maxAge, secure, domain }: Cookie): string {
+  const line = `${name}=${value}; Path=/; Max-Age=${maxAge}; HttpOnly; SameSite=Lax`;
+  return line + (domain ? `; Domain=${domain}` : '') + (secure ? '; Secure' : '');
+}
+
+/** RFC 6749, section 5.1: no cache may store a response that contains a token. */
+function forbidCaching(headers: HeaderList): void {
+  for (const name of headers.getHeaderNames()) {
+    if (CACHE_OVERRIDE.test(name)) headers.removeHeader(name);
+  }
+  // SSE needs its `no-transform`, or compression holds events back.
+  const isStream = String(headers.getHeader('cache-control')).includes('no-transform');
+  headers.setHeader('Cache-Control', isStream ? 'no-store, no-transform' : 'no-store');
+}

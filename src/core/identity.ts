@@ -1,37 +1,28 @@
-import { customClaimsIn, pickClaims, readClaims } from '../features/claims/claims.js';
-import { copyJson, isSameJson, type Json } from '../json.js';
-import { fingerprint } from '../protocol.js';
-import {
-  faultsOfUser,
-  ownFieldsOf,
-  readFields,
-  type SessionFields,
-  writeFields,
-} from '../token/fields.js';
-import { sessionDeadline } from '../token/lifetime.js';
-import { ConfigError } from './errors.js';
+// What a session token says, and how that is written to its payload and read back.
+
+import { isObject, type Json } from '../json.js';
+import { fingerprint, SESSION_ID } from '../protocol.js';
+import { assertConfig } from './errors.js';
 import type { Settings } from './options.js';
 import type { Awaitable, User } from './types.js';
 
-/** A session and its user, as a token or a look-up gives them. Requests share it: hand out copies only. */
+/** A session and its user. Requests share this object, so the app only ever gets a copy of `user`. */
 export interface Identity {
   readonly sid: string;
-  /** In seconds, as all times in a token. */
+  /** When the user logged in. All times in a token are in seconds. */
   readonly authTime: number;
-  /** With just the fields that this instance's `claims` declares. */
   readonly user: User;
-  /** The payload as JSON, without `iat` and `exp`. It keeps fields that only other instances know. */
-  readonly json: string;
-  /** The payload that `user` alone would give. Unset if the token does not fit `claims`. */
-  readonly knownJson: string | undefined;
-  /** The fingerprint of `json`, once `versionOf` has been asked for it. */
+  /** The payload of the session's next token, as JSON, without `iat` and `exp`. */
+  readonly payload: string;
+  /**
+   * The payload that `user` alone would produce. It differs from `payload` only during a deploy that
+   * changes the `claims` option, and is undefined if the token does not fit that option at all.
+   */
+  readonly knownPayload: string | undefined;
+  /** Caches `versionOf`. */
   version?: string | undefined;
-  /** The token issued last, which serves all requests of the same second. */
-  latest?: {
-    iat: number;
-    token: Awaitable<SessionToken>;
-    before: Awaitable<SessionToken> | undefined;
-  };
+  /** The two tokens issued last. The newer one serves all requests of the same second. */
+  issued?: { iat: number; token: Awaitable<SessionToken>; previous?: Awaitable<SessionToken> };
 }
 
 /** A token that this server issued. It may have expired or been revoked since. */
@@ -40,105 +31,133 @@ export interface SessionToken {
   readonly iat: number;
   readonly exp: number;
   readonly identity: Identity;
-  /** Its marker, once cookie mode has needed it. */
+  /** Caches the token's marker, in cookie mode. */
   marker?: string;
 }
 
-/** A short name for what a token says. It is kept, as cookie mode needs it for each request. */
+/** How `features/claims` joins the core. It puts further fields of the app's user into the token. */
+export interface Claims {
+  /** Picks those fields from the app's user. `user` has the standard fields. */
+  fromUser(appUser: User, user: User): Promise<Json>;
+  /** Reads a token's further fields for `ctx.user`. Returns `null` if they do not fit the schema. */
+  fromToken(stored: Json, user: User): Promise<Json | null>;
+}
+
+export const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
+
+/** RFC 7519, section 4.1.4. */
+export const hasExpired = ({ exp }: SessionToken): boolean => exp * 1000 <= Date.now();
+
+/** When a session ends at the latest, however busy it is, in seconds. */
+export const sessionDeadline = (settings: Settings, authTime: number): number =>
+  authTime + settings.maxAgeSeconds();
+
+/** A short hash of the payload. It changes when the user does. */
 export function versionOf(identity: Identity): string {
-  identity.version ??= fingerprint(identity.json);
+  identity.version ??= fingerprint(identity.payload);
   return identity.version;
 }
 
-export const hasExpired = ({ exp }: SessionToken): boolean => exp * 1000 <= Date.now();
+export type SessionAndUser = Pick<Identity, 'sid' | 'authTime' | 'user'>;
 
-/** Takes from the app's user what may travel in a token, and nothing else. */
-export async function identityOfUser(
+export function createIdentity(
   settings: Settings,
-  appUser: User,
-  session: { sid: string; authTime: number; identityProvider?: string },
-): Promise<Identity> {
-  const faults = faultsOfUser(appUser);
-  if (faults.length > 0) {
-    throw new ConfigError(
-      `\`users\` must give a User with a string \`id\`. Check: ${faults.join(', ')}.`,
-    );
-  }
-  const user = ownFieldsOf(appUser);
-  user.identityProvider = session.identityProvider ?? user.identityProvider;
-  const custom = settings.claims && copyJson(await pickClaims(settings.claims, appUser));
-  // Without `getUser`, the next instance has only the token to go by.
-  if (settings.claims && custom && !settings.users.getUser) {
-    if (!isSameJson(await readClaims(settings.claims, user, custom), custom)) {
-      throw new ConfigError(
-        '`claims` cannot read back the fields that it makes, so other instances would refuse or misread this token. Add `users.getUser`, or move the transform into `users`.',
-      );
-    }
-  }
-  return buildIdentity(settings, session, user, custom);
-}
-
-/** Reads a payload whose signature holds. Gives `null` if it lacks something that a session needs. */
-export async function tokenOfPayload(
-  settings: Settings,
-  jwt: string,
-  payload: Json,
-): Promise<SessionToken | null> {
-  const fields = readFields(payload);
-  const { iat, exp } = payload;
-  if (!fields || typeof iat !== 'number' || typeof exp !== 'number') return null;
-  const { sid, authTime, user } = fields;
-  const stored = customClaimsIn(payload);
-  const shown = settings.claims ? await readClaims(settings.claims, user, stored) : {};
-  // The token is passed on with the fields that it came with, whatever this instance makes of them.
-  const json = jsonOf(settings, fields, stored);
-  const isAsStored = JSON.stringify(shown) === JSON.stringify(stored);
-  const knownJson = isAsStored ? json : shown && jsonOf(settings, fields, shown);
-  const identity = {
+  session: SessionAndUser,
+  claims?: Json,
+): Identity {
+  const { sid, authTime, user } = session;
+  const payload = writePayload(settings, session, claims);
+  return {
     sid,
     authTime,
-    user: { ...user, ...shown },
-    json,
-    knownJson: knownJson ?? undefined,
-    latest: undefined,
+    user: { ...user, ...claims },
+    payload,
+    knownPayload: payload,
+    issued: undefined,
   };
-  // A lowered `maxSessionAge` binds the tokens that are out there, too.
-  return { jwt, iat, exp: Math.min(exp, sessionDeadline(settings, authTime)), identity };
 }
 
-/** Reads back the `json` of an identity that this process has built. */
-export function identityOfJson(json: string): Identity {
-  const payload: Json = JSON.parse(json);
-  // The cast holds: `writeFields` has written them.
-  const { sid, authTime, user: own } = readFields(payload) as SessionFields;
-  const user = { ...own, ...customClaimsIn(payload) };
-  return { sid, authTime, user, json, knownJson: json, latest: undefined };
+export function writePayload(settings: Settings, session: SessionAndUser, claims?: Json): string {
+  const { sid, authTime, user } = session;
+  return JSON.stringify({
+    sub: user.id,
+    email: user.email,
+    first_name: user.firstName,
+    last_name: user.lastName,
+    identity_provider: user.identityProvider,
+    roles: user.roles,
+    sid,
+    auth_time: authTime,
+    iss: settings.issuer(),
+    aud: settings.audience(),
+    ...claims,
+  });
 }
 
-/** `current`, with what `earlier` has carried for instances that know more fields than this one. */
-export function withUnknownFields(current: Identity, earlier: Identity): Identity {
-  if (earlier.json === earlier.knownJson) return current;
-  const [now, before] = [customClaimsIn(current.user), customClaimsIn(earlier.user)];
-  // A field that has not changed, as far as this instance can see, stays whole.
-  const kept = Object.entries(customClaimsIn(JSON.parse(earlier.json))).filter(
-    ([name]) => JSON.stringify(now[name]) === JSON.stringify(before[name]),
+/** Reads the standard fields of a payload. Returns `null` if one is missing or has the wrong type. */
+export function readPayload(payload: Json): SessionAndUser | null {
+  const { sid, auth_time: authTime } = payload;
+  const user = {
+    id: payload.sub,
+    email: payload.email,
+    firstName: payload.first_name,
+    lastName: payload.last_name,
+    identityProvider: payload.identity_provider,
+    roles: payload.roles,
+  };
+  if (typeof sid !== 'string' || !SESSION_ID.test(sid) || typeof authTime !== 'number') return null;
+  return isUser(user) ? { sid, authTime, user: standardFieldsOf(user) } : null;
+}
+
+/** Copies the standard fields of the app's user. No other field leaves the server unless `claims` names it. */
+export function checkUser(appUser: User): User {
+  const wrong = isObject(appUser) ? wrongFieldsOf(appUser) : ['that it returns one'];
+  assertConfig(
+    wrong.length === 0,
+    `\`users\` must give a User with a string \`id\`. Check: ${wrong.join(', ')}.`,
   );
-  const json = JSON.stringify({ ...JSON.parse(current.json), ...Object.fromEntries(kept) });
-  return { ...current, json, version: undefined };
+  return standardFieldsOf(appUser);
 }
 
-type SessionStart = Pick<Identity, 'sid' | 'authTime'>;
+const standardFieldsOf = (user: User): User => ({
+  id: user.id,
+  email: user.email ?? null,
+  firstName: user.firstName ?? null,
+  lastName: user.lastName ?? null,
+  identityProvider: user.identityProvider,
+  roles: [...user.roles],
+});
 
-export function buildIdentity(
-  settings: Settings,
-  session: SessionStart,
-  user: User,
-  custom?: Json,
-): Identity {
-  const { sid, authTime } = session;
-  const json = jsonOf(settings, { sid, authTime, user }, custom);
-  return { sid, authTime, user: { ...user, ...custom }, json, knownJson: json, latest: undefined };
-}
+const isName = (value: unknown): boolean => typeof value === 'string' && value !== '';
+const isOptionalText = (value: unknown): boolean => typeof (value ?? '') === 'string';
 
-const jsonOf = ({ issuer, audience }: Settings, fields: SessionFields, custom?: Json): string =>
-  JSON.stringify(Object.assign(writeFields(fields), { iss: issuer, aud: audience }, custom));
+/** Plain checks, because a schema library would have to load before the first request is answered. */
+const USER_FIELDS: Record<keyof User, (value: unknown) => boolean> = {
+  id: isName,
+  email: isOptionalText,
+  firstName: isOptionalText,
+  lastName: isOptionalText,
+  identityProvider: isName,
+  roles: (value) => Array.isArray(value) && value.every((role) => typeof role === 'string'),
+};
+
+const wrongFieldsOf = (user: Json): string[] =>
+  Object.entries(USER_FIELDS).flatMap(([name, isValid]) => (isValid(user[name]) ? [] : name));
+
+const isUser = (user: Json): user is Json & User => wrongFieldsOf(user).length === 0;
+
+export const isUserField = (name: string): boolean => Object.hasOwn(USER_FIELDS, name);
+
+/** The names that a payload uses for itself, and those that RFC 7519 registers in section 4.1. */
+export const RESERVED_NAMES: ReadonlySet<string> = new Set([
+  ...['first_name', 'last_name', 'identity_provider', 'sid', 'auth_time', '__proto__'],
+  ...['iss', 'sub', 'aud', 'exp', 'nbf', 'iat', 'jti'],
+]);
+
+/** The fields of a payload or a user that are not standard ones. */
+export const furtherFieldsOf = (fields: object): Json =>
+  Object.fromEntries(
+    Object.entries(fields).filter(
+      ([name, value]) => value !== undefined && !RESERVED_NAMES.has(name) && !isUserField(name),
+    ),
+  );

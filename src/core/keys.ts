@@ -1,119 +1,118 @@
-import type { CryptoKey, JWK } from 'jose';
-import * as base64url from 'jose/base64url';
-import { importJWK } from 'jose/key/import';
-import { checkOption, readEnv, tidy } from '../config/environment.js';
-import type { AuthOptions } from '../options.js';
-import { ConfigError } from './errors.js';
+// The secret that signs session tokens. `features/key-pairs` supplies asymmetric keys in its place.
 
-/** One key with the one algorithm that it may be used with. */
+import type { CryptoKey } from 'jose';
+import * as base64url from 'jose/base64url';
+import { CompactSign } from 'jose/jws/compact/sign';
+import { assertConfig } from './errors.js';
+import { type CoreOptions, checkOption, readEnv, trimSetting } from './options.js';
+import type { Awaitable } from './types.js';
+
+/** The `typ` header, so that no other JWT under the same key passes as a session (RFC 8725, section 3.11). */
+export const TOKEN_TYPE = 'essentials+jwt';
+
+/** One key, with the one algorithm that it may be used with (RFC 8725, section 3.1). */
 export interface SessionKey {
   alg: 'HS256' | 'ES256' | 'EdDSA';
   kid?: string;
-  /** The bytes of an HS256 key, for runtimes with a synchronous HMAC. */
-  secret?: Uint8Array;
-  /** The secret, or the private part of the key, as the app gave it. */
+  /** The secret, or the private part of the key, as the app passed it. A public key has none. */
   privateText: string | undefined;
-  publicJwk?: JWK;
-  forSigning(): Promise<CryptoKey | Uint8Array>;
-  forVerifying(): Promise<CryptoKey | Uint8Array>;
+  /** Computes a signature with Node's crypto, which costs far less than WebCrypto's thread pool. */
+  signSync: ((text: string) => string) | undefined;
+  signingKey(): Promise<CryptoKey | Uint8Array>;
+  verifyingKey(): Promise<CryptoKey | Uint8Array>;
 }
+
+/** Returns the keys, which may be read at their first use. The first signs, and all verify. */
+export type KeyList = () => SessionKey[];
+
+/** Looked up, not imported, so that a bundle for an edge runtime contains no `node:` import. */
+function findNodeModules() {
+  try {
+    return {
+      nodeCrypto: globalThis.process.getBuiltinModule('node:crypto'),
+      NodeBuffer: globalThis.process.getBuiltinModule('node:buffer')?.Buffer,
+    };
+  } catch {
+    // There is no such function, or it throws, as on the edge runtime of Next.js.
+    return {};
+  }
+}
+
+const { nodeCrypto, NodeBuffer } = findNodeModules();
+
+export { nodeCrypto };
+
+const utf8 = (text: string): Uint8Array<ArrayBuffer> => new TextEncoder().encode(text);
 
 const MAKE_A_SECRET = `Make one with: node -p "crypto.randomBytes(32).toString('hex')"`;
 
-/** Gives the keys: the first signs and all verify. Public keys alone leave the signing to the secret. */
-export function loadKeys({
-  secret,
-  keys,
-}: Pick<AuthOptions, 'secret' | 'keys'>): () => SessionKey[] {
-  if (keys === undefined) return checkOption('secret', secret, fromSecrets);
-  const givenSecrets =
-    secret === undefined ? undefined : checkOption('secret', secret, fromSecrets);
-  const checked = checkOption('keys', keys, (jwks) => {
-    const pairs = fromJwks(jwks);
-    const canSign = pairs[0]?.privateText !== undefined;
-    const hasSecret = givenSecrets || readEnv('ESSENTIALS_JWT_SECRET');
-    if (canSign || (hasSecret && pairs.every((key) => key.privateText === undefined))) {
-      return { pairs, canSign };
-    }
-    throw new ConfigError(
-      'The first of `keys` must be private (it has `d`), unless all are public and a `secret` signs.',
-    );
-  });
-  return once(() => {
-    const { pairs, canSign } = checked();
-    if (canSign) return [...pairs, ...(givenSecrets?.() ?? [])];
-    return [...(givenSecrets?.() ?? fromSecrets(undefined)), ...pairs];
-  });
-}
-
-function fromSecrets(given: string | readonly string[] | undefined): SessionKey[] {
-  const secrets = [given ?? readEnv('ESSENTIALS_JWT_SECRET') ?? []].flat();
-  if (secrets.length === 0) {
-    throw new ConfigError(
+export function loadSecrets({ secret }: Pick<CoreOptions, 'secret'>): KeyList {
+  return checkOption('secret', secret, (given) => {
+    const secrets = [given ?? readEnv('ESSENTIALS_JWT_SECRET') ?? []].flat();
+    assertConfig(
+      secrets.length > 0,
       `There is no \`secret\`. Set the variable that you pass as \`secret\`, or ESSENTIALS_JWT_SECRET, to at least 32 bytes. ${MAKE_A_SECRET}`,
     );
-  }
-  return secrets.map((text) => {
-    // Tidied however it came, since a secret that is passed in is from the environment too.
-    const privateText = typeof text === 'string' ? tidy(text) : '';
-    const secret = new TextEncoder().encode(privateText);
-    if (secret.length < 32) {
-      throw new ConfigError(
-        `Each \`secret\` (or ESSENTIALS_JWT_SECRET) must be a string of at least 32 bytes. ${MAKE_A_SECRET}`,
-      );
-    }
-    const imported = once(() =>
-      crypto.subtle.importKey('raw', secret, { name: 'HMAC', hash: 'SHA-256' }, false, [
-        'sign',
-        'verify',
-      ]),
-    );
-    return { alg: 'HS256', secret, privateText, forSigning: imported, forVerifying: imported };
+    return secrets.map(keyOfSecret);
   });
 }
 
-function fromJwks(jwks: readonly JWK[] | undefined): SessionKey[] {
-  if (!Array.isArray(jwks) || jwks.length === 0) {
-    throw new ConfigError('`keys` must be a list of JWKs, of which the first is private.');
-  }
-  return jwks.map(({ kty, crv, x, y, d, kid }: JWK, index) => {
-    const isEc = kty === 'EC' && crv === 'P-256' && isKeyPart(y);
-    if (!(isEc || (kty === 'OKP' && crv === 'Ed25519')) || !isKeyPart(x)) {
-      throw new ConfigError(`\`keys[${index}]\` must be a P-256 (ES256) or Ed25519 (EdDSA) JWK.`);
-    }
-    if (typeof kid !== 'string' || !kid || jwks.findIndex((key) => key.kid === kid) !== index) {
-      throw new ConfigError(`\`keys[${index}]\` needs a \`kid\` that no other key has.`);
-    }
-    if (index === 0 && d !== undefined && !isKeyPart(d)) {
-      throw new ConfigError(
-        '`keys[0]` has a private part `d` that is not valid. Generate it anew.',
-      );
-    }
-    const alg = isEc ? 'ES256' : 'EdDSA';
-    // Built from named members, so that nothing private can slip into the published set.
-    const publicJwk = { kty, crv, x, ...(isEc && { y }), kid, alg, use: 'sig' };
-    const load = (jwk: JWK) =>
-      once(() =>
-        importJWK(jwk, alg).catch(() => {
-          throw new ConfigError(`\`keys[${index}]\` is not a valid key. Generate it anew.`);
-        }),
-      );
-    return {
-      alg,
-      kid,
-      privateText: d,
-      publicJwk,
-      forSigning: load({ ...publicJwk, d }),
-      forVerifying: load(publicJwk),
-    };
-  });
+function keyOfSecret(secret: string): SessionKey {
+  // A secret that is passed as an option usually comes from the environment too.
+  const privateText = typeof secret === 'string' ? trimSetting(secret) : '';
+  const bytes = utf8(privateText);
+  // RFC 7518, section 3.2: the key must be at least as long as the hash.
+  assertConfig(
+    bytes.length >= 32,
+    `Each \`secret\` (or ESSENTIALS_JWT_SECRET) must be a string of at least 32 bytes. ${MAKE_A_SECRET}`,
+  );
+  const hmac = { name: 'HMAC', hash: 'SHA-256' };
+  const key = once(() => crypto.subtle.importKey('raw', bytes, hmac, false, ['sign', 'verify']));
+  return {
+    alg: 'HS256',
+    privateText,
+    signSync: nodeHmac(bytes),
+    signingKey: key,
+    verifyingKey: key,
+  };
 }
 
-function isKeyPart(value: string | undefined): boolean {
-  return /^[\w-]{43}$/.test(value ?? '') && base64url.decode(value ?? '').length === 32;
+function nodeHmac(secret: Uint8Array): SessionKey['signSync'] {
+  if (!nodeCrypto) return undefined;
+  const key = nodeCrypto.createSecretKey(secret);
+  return (text) => nodeCrypto.createHmac('sha256', key).update(text).digest('base64url');
 }
 
-function once<T>(make: () => T): () => T {
+export interface Signer {
+  /** Makes a JWT of a payload, given as JSON. */
+  sign(payload: string): Awaitable<string>;
+  /** The length of the JWT that `sign` would make. */
+  measure(payload: string): number;
+}
+
+export function createSigner({ alg, kid, signSync, signingKey }: SessionKey): Signer {
+  const header = { alg, typ: TOKEN_TYPE, kid };
+  const encodedHeader = base64url.encode(JSON.stringify(header));
+  const signatureLength = alg === 'HS256' ? 43 : 86;
+  return {
+    sign(payload) {
+      if (signSync && NodeBuffer) {
+        // The compact serialization of RFC 7515, section 7.1.
+        const signed = `${encodedHeader}.${NodeBuffer.from(payload).toString('base64url')}`;
+        return `${signed}.${signSync(signed)}`;
+      }
+      const jws = new CompactSign(utf8(payload)).setProtectedHeader(header);
+      return signingKey().then((key) => jws.sign(key));
+    },
+    measure(payload) {
+      const bytes = NodeBuffer?.byteLength(payload) ?? utf8(payload).length;
+      return encodedHeader.length + Math.ceil((bytes * 4) / 3) + signatureLength + '..'.length;
+    },
+  };
+}
+
+/** Returns a function that calls `make` the first time, and remembers the result. */
+export function once<T>(make: () => T): () => T {
   let value: T | undefined;
   return () => {
     value ??= make();

@@ -1,12 +1,15 @@
+// Tells the operator what happens, through `onEvent` and the console, and makes the client's errors.
+// The operator learns the cause of a failure. The client learns only its kind.
+
 import { type TRPC_ERROR_CODE_KEY, TRPCError } from '@trpc/server';
-import { createThrottle, isProduction, warn } from '../diagnosis/console.js';
-import { asMistake } from '../features/database-errors/explain.js';
-import { MISSING_MESSAGE, UNAVAILABLE_MESSAGE } from '../protocol.js';
-import { isConfigError } from './errors.js';
-import { withDeadline } from './limits.js';
-import { causesOf, scrubError } from './scrub.js';
+import { MISSING_MESSAGE } from '../protocol.js';
+import { causesOf, type Fault, faultError, isConfigError, isTRPCError } from './errors.js';
+import { createBoundedMap, withTimeout } from './limits.js';
+import { type CoreOptions, readEnv } from './options.js';
+import { scrubError } from './scrub.js';
 import type { AuthEvent, Awaitable, RefusalReason } from './types.js';
 
+/** The client's error code and message for each reason to refuse a call. */
 const REFUSALS = {
   missing: ['UNAUTHORIZED', MISSING_MESSAGE],
   malformed: ['UNAUTHORIZED', 'The session token is malformed.'],
@@ -25,129 +28,126 @@ const REFUSALS = {
   'identity-taken': ['CONFLICT', 'That identity belongs to another user.'],
 } as const satisfies Partial<Record<RefusalReason, [TRPC_ERROR_CODE_KEY, string]>>;
 
-/** Why something cannot be checked: an outage, which may pass, or a mistake, which will not. */
-export type Fault = 'unavailable' | 'misconfigured';
-
-export const isFault = (status: unknown): status is Fault =>
-  status === 'unavailable' || status === 'misconfigured';
-
-/** What the client hears of a fault. It has no cause, which an error formatter could pass on. */
-export function errorFor(fault: Fault): TRPCError {
-  if (fault === 'unavailable') {
-    return new TRPCError({ code: 'SERVICE_UNAVAILABLE', message: UNAVAILABLE_MESSAGE });
-  }
-  return new TRPCError({
-    code: 'INTERNAL_SERVER_ERROR',
-    message: "Sign-in is not set up correctly. The server's log has the cause.",
-  });
+interface RefusalDetails extends Omit<Extract<AuthEvent, { type: 'refusal' }>, 'type' | 'reason'> {
+  /** Replaces the usual message for the client. */
+  message?: string;
+  /** Ends the message, for the client's link to read. */
+  tag?: string;
 }
 
-export const unavailable = (): TRPCError => errorFor('unavailable');
-
-/** The error for a call that this server is not set up for. Any client can make one, so it is no 500. */
-export const misuse = (message: string): TRPCError =>
-  new TRPCError({ code: 'BAD_REQUEST', message });
-
-type Refusal = Extract<AuthEvent, { type: 'refusal' }>;
-
-export const badInput = (cause: unknown): TRPCError =>
-  new TRPCError({ code: 'BAD_REQUEST', cause });
-
-export type Failures = ReturnType<typeof createFailures>;
-
-/** What is known of a failure besides its error. */
-export interface Circumstances {
-  /** Texts to strip from the error, such as the token that was being checked. */
+export interface FailureDetails {
+  /** Texts to remove from the error, such as the token that was being checked. */
   secrets?: readonly (string | undefined)[];
   userId?: string | undefined;
 }
 
-/** Chooses the tRPC error for everything that goes wrong, and tells the operator of it. */
-export function createFailures(
-  onEvent: ((event: AuthEvent) => unknown) | undefined,
-  serverSecrets: () => string[],
-) {
-  const isDue = createThrottle();
-  const isFirst = createThrottle(Infinity);
+/** Recognises someone else's error as a mistake in the set-up, and returns one that names the fix. */
+export type ExplainError = (error: unknown) => Error | undefined;
 
-  function emit(event: AuthEvent): void {
+export interface Log {
+  event(event: AuthEvent): void;
+  /** Logs that a call was refused, and returns the error to throw. */
+  refusal(reason: keyof typeof REFUSALS, details?: RefusalDetails): TRPCError;
+  /** Logs that `source` has failed, and returns whether that is an outage or a mistake. */
+  failure(source: string, error: unknown, details?: FailureDetails): Fault;
+  /** Calls the app's code with a timeout. A `TRPCError` passes; any other error is logged as a failure. */
+  callApp<T>(
+    source: string,
+    ms: number,
+    work: () => Awaitable<T>,
+    details?: FailureDetails,
+  ): Promise<T>;
+  /** Prints advice for a developer, outside production, at most once a minute for each cause. */
+  hint(cause: string, message: string): void;
+  /** Prints a warning about a slip in the set-up that stops no call. */
+  warnOnce(message: string): void;
+}
+
+export function createLog(
+  { onEvent }: CoreOptions,
+  serverSecrets: () => string[],
+  features: { explainError?: ExplainError },
+): Log {
+  const isDue = createThrottle(60_000);
+
+  function event(happened: AuthEvent): void {
     if (!onEvent) return;
-    // The async wrapper turns a throw into a rejection, so that one `catch` has both.
-    (async () => onEvent(event))().catch((thrown) =>
+    // The async wrapper turns a throw into a rejection, so that one `catch` handles both.
+    (async () => onEvent(happened))().catch((thrown) =>
       print('`onEvent` has thrown.', scrubError(thrown, serverSecrets())),
     );
   }
 
   /** Prints each cause at most once a minute. */
   function print(headline: string, error: Error, detail = ''): void {
-    const messages = causesOf(error).map(({ message }) => message);
-    // Numbers and IDs differ between repeats of one cause.
-    const cause = [headline, ...messages]
-      .join()
-      .replace(/[\da-f-]+/g, (run) => (/\d/.test(run) ? '#' : run));
+    const text = [headline, ...causesOf(error).map(({ message }) => message)].join();
+    // Numbers and hexadecimal IDs differ between repeats of one cause.
+    const cause = text.replace(/[\da-f-]+/g, (run) => (/\d/.test(run) ? '#' : run));
     if (isDue(cause)) console.error(`trpc-essentials: ${headline}${detail}`, error);
   }
 
-  /** Tells the operator of a failure in `place`, and gives the kind of fault that it is. */
-  function report(place: string, thrown: unknown, about: Circumstances = {}): Fault {
+  function failure(place: string, thrown: unknown, details: FailureDetails = {}): Fault {
     const option = isConfigError(thrown) ? thrown.option : undefined;
     const source = option ?? place;
-    const userId = option ? undefined : about.userId;
-    const secrets = [...(about.secrets ?? []).filter((s) => s !== undefined), ...serverSecrets()];
-    const mistake = asMistake(thrown);
+    const userId = option ? undefined : details.userId;
+    const secrets = [...(details.secrets ?? []), ...serverSecrets()].filter((s) => s !== undefined);
+    const mistake = isConfigError(thrown) ? thrown : features.explainError?.(thrown);
     const error = scrubError(mistake ?? thrown, secrets);
-    if (mistake) {
-      emit({ type: 'mistake', source, error, ...(userId !== undefined && { userId }) });
-      const user = userId === undefined ? '' : ` The user is ${JSON.stringify(userId)}.`;
-      // Also beside `onEvent`, which may have been written before there were such events.
-      print(`\`${source}\` is set up wrongly.`, error, user);
-      return 'misconfigured';
+    if (!mistake) {
+      event({ type: 'outage', source, error });
+      if (!onEvent) print(`\`${source}\` is unavailable.`, error);
+      return 'unavailable';
     }
-    emit({ type: 'outage', source, error });
-    if (!onEvent) print(`\`${source}\` is unavailable.`, error);
-    return 'unavailable';
+    event({ type: 'mistake', source, error, ...(userId !== undefined && { userId }) });
+    // A mistake is printed even with `onEvent`, since an app's listener may ignore this type.
+    const user = userId === undefined ? '' : ` The user is ${JSON.stringify(userId)}.`;
+    print(`\`${source}\` is set up wrongly.`, error, user);
+    return 'misconfigured';
   }
 
-  /** Helps a developer, outside production. Each cause is printed at most once a minute. */
-  function hint(cause: string, message: string): void {
-    if (!isProduction() && isDue(cause)) warn(message);
-  }
-
-  /** For a slip in the set-up that stops no call. */
-  function warnOnce(message: string): void {
-    if (isFirst(message)) warn(message);
-  }
-
-  function refuse(
-    reason: keyof typeof REFUSALS,
-    {
-      tag,
-      message = REFUSALS[reason][1],
-      ...about
-    }: { tag?: string; message?: string } & Omit<Refusal, 'type' | 'reason'> = {},
-  ): TRPCError {
-    emit({ type: 'refusal', reason, ...about });
-    const [code] = REFUSALS[reason];
-    return new TRPCError({ code, message: tag ? `${message} ${tag}` : message });
-  }
-
-  /** Calls code that is not ours. Anything but a `TRPCError` or a timely answer is a fault. */
-  async function outside<T>(
-    source: string,
-    ms: number,
-    work: () => Awaitable<T>,
-    about?: Circumstances,
-  ): Promise<T> {
-    try {
-      return await withDeadline(work, ms);
-    } catch (error) {
-      throw isTRPCError(error) ? error : errorFor(report(source, error, about));
-    }
-  }
-
-  return { emit, refuse, report, hint, warnOnce, outside };
+  return {
+    event,
+    failure,
+    refusal(reason, { tag, message = REFUSALS[reason][1], ...details } = {}) {
+      event({ type: 'refusal', reason, ...details });
+      const [code] = REFUSALS[reason];
+      return new TRPCError({ code, message: tag ? `${message} ${tag}` : message });
+    },
+    async callApp(source, ms, work, details) {
+      try {
+        return await withTimeout(work, ms);
+      } catch (error) {
+        throw isTRPCError(error) ? error : faultError(failure(source, error, details));
+      }
+    },
+    hint(cause, message) {
+      if (!isProduction() && isDue(cause)) warn(message);
+    },
+    warnOnce: createWarnOnce(),
+  };
 }
 
-/** By name as well, as tRPC does it: a bundle can hold two copies of `TRPCError`. */
-export const isTRPCError = (error: unknown): error is TRPCError =>
-  error instanceof TRPCError || (error instanceof Error && error.name === 'TRPCError');
+export const isProduction = (): boolean => readEnv('NODE_ENV')?.toLowerCase() === 'production';
+
+export const warn = (message: string): void => console.warn(`trpc-essentials: ${message}`);
+
+/** Returns a function that tells whether a cause is due to be printed: at most once in `quietMs`. */
+export function createThrottle(quietMs: number): (cause: string) => boolean {
+  const printedAt = createBoundedMap<number>(256 * 1024);
+  return (cause) => {
+    const last = printedAt.get(cause);
+    if (last !== undefined && Date.now() - last < quietMs) return false;
+    printedAt.set(cause, Date.now(), 100 + 2 * cause.length);
+    return true;
+  };
+}
+
+function createWarnOnce(): (message: string) => void {
+  const isFirst = createThrottle(Infinity);
+  return (message) => {
+    if (isFirst(message)) warn(message);
+  };
+}
+
+/** For providers and stores, which have no `Log`. */
+export const warnOnce: (message: string) => void = createWarnOnce();

@@ -1,104 +1,152 @@
-import type { Redirects } from '../features/redirect/steps.js';
-import type { Sessions } from '../features/revocation/revocation.js';
-import { checkLimits, type LoginInput, verifyPerson } from '../login/verify-person.js';
-import type { LoginRequest } from '../options.js';
-import { SEALED_PREFIX, type StartOutput } from '../protocol.js';
-import type { Identity } from './identity.js';
-import { type Failures, isTRPCError, misuse } from './log.js';
-import type { Settings } from './options.js';
-import type { BasicUser, User } from './types.js';
+// What changes a caller's session: a login, a refresh and a logout.
+
+import { copyJson } from '../json.js';
+import { readMarker } from '../protocol.js';
+import type { Caller } from './caller.js';
+import { isTRPCError } from './errors.js';
+import type { Core, RequestState } from './features.js';
+import type { Identity, SessionToken } from './identity.js';
+import type { TokenCause, Transport } from './transport.js';
+import type { Awaitable, BasicUser, LoginInput, LoginResult, User } from './types.js';
+import { loginRequestOf, parseLoginInput, verifyPerson } from './verify.js';
 
 const USERS_TIMEOUT_MS = 10_000;
 
-const NO_REDIRECT = 'Sign-in by redirect is off. Give createAuth the `redirect` option.';
+/** Verifies the person, has the app supply their user, and starts a session that replaces the current one. */
+export function logIn(
+  state: RequestState,
+  rawInput: unknown,
+  cause: TokenCause,
+): Promise<LoginResult> {
+  const { core, caller } = state;
+  state.beforeLogin?.();
+  return withinAllowance(state, 'logins', async () => {
+    const transport = caller.transport.forLogin();
+    // A session on another transport belongs to another client, which only shares the browser.
+    const replaced = transport === caller.transport ? caller.token?.identity : undefined;
+    const isLatestChange = caller.beginSessionChange();
 
-export type Logins = ReturnType<typeof createLogins>;
+    const input = await parseLoginInput(rawInput);
+    const request = loginRequestOf(caller);
+    const person = await verifyPerson(core, input, request);
+    const readUser = () => callUsers(core, { input, person }, () => getOrCreateUser(core, person));
+    const identity = await core.sessions.start(readUser, request.header('user-agent'));
+    const token = await core.tokens.issue(identity);
 
-/** Takes a provider token, or a redirect's result, to a session, or to a further identity of an account. */
-export function createLogins(settings: Settings, sessions: Sessions, failures: Failures) {
-  const { users } = settings;
-
-  /** The time for `users` at a login. A database that is slow to wake gets what look-ups get. */
-  const timeoutMs = () => Math.max(USERS_TIMEOUT_MS, settings.storeTimeoutMs);
-
-  let loaded: Promise<Redirects> | undefined;
-
-  /** Loaded at first use, so that an app with no `redirect` pays nothing for it. */
-  async function redirects(): Promise<Redirects> {
-    const { redirect } = settings;
-    if (!redirect) throw misuse(NO_REDIRECT);
-    loaded ??= import('../features/redirect/steps.js').then(({ createRedirects }) =>
-      createRedirects(settings, redirect, failures),
-    );
-    return loaded;
-  }
-
-  /** `linkTo` is the ID of the user who is adding a provider. */
-  async function findPerson(input: LoginInput, request: LoginRequest, linkTo?: string) {
-    await checkLimits(settings, failures, input, request);
-    if (!input.token.startsWith(SEALED_PREFIX)) return verifyPerson(settings, failures, input);
-    return (await redirects()).redeem(input, request, linkTo);
-  }
-
-  function demandLinking(): void {
-    if (users.linkIdentity) return;
-    throw misuse('`link` needs `users.linkIdentity`. Add it to your UsersService.');
-  }
-
-  async function getOrCreateUser(person: BasicUser): Promise<User> {
-    try {
-      return await users.getOrCreateUser(person);
-    } catch (error) {
-      if (isTRPCError(error)) failures.emit({ type: 'refusal', reason: 'turned-away' });
-      throw error;
+    // An outage here has been logged, and must not cost the user their new session.
+    if (replaced) await transport.endSession(replaced.sid, replaced).catch(() => {});
+    caller.exchange.response.markPrivate();
+    if (isLatestChange()) {
+      caller.setIssuedToken(token, transport);
+      transport.sendToken(token, cause);
     }
-  }
-
-  return {
-    async login(input: LoginInput, request: LoginRequest): Promise<Identity> {
-      const person = await findPerson(input, request);
-      const about = { secrets: secretsOf(input, person) };
-      const readUser = () =>
-        failures.outside('users', timeoutMs(), () => getOrCreateUser(person), about);
-      return sessions.start(readUser, request.header('user-agent'));
-    },
-
-    /** `confirm` asks the store itself whether the user's session is live, and throws if not. */
-    async link(
-      { userId, confirm }: { userId: string; confirm(): Promise<unknown> },
-      input: LoginInput,
-      request: LoginRequest,
-    ): Promise<void> {
-      demandLinking();
-      const person = await findPerson(input, request, userId);
-      // Last, since a provider can take seconds, and the session may be revoked meanwhile.
-      await confirm();
-      const linkIdentity = () => users.linkIdentity?.(userId, person);
-      const about = { userId, secrets: secretsOf(input, person) };
-      const linked = await failures.outside('users', timeoutMs(), linkIdentity, about);
-      if (!linked) throw failures.refuse('identity-taken', { userId });
-      failures.emit({ type: 'link', userId, identityProvider: person.identityProvider });
-    },
-
-    /** Begins a redirect, whose result comes back to `login` or, with `linkTo`, to `link`. */
-    async start(input: unknown, request: LoginRequest, linkTo?: string): Promise<StartOutput> {
-      if (linkTo !== undefined) demandLinking();
-      return (await redirects()).start(input, request, linkTo);
-    },
-
-    /** `auth.callback`. */
-    async callback(request: unknown, response: unknown): Promise<Response | undefined> {
-      const { serveCallback } = await import('../features/redirect/callback-route.js');
-      if (settings.redirect) return serveCallback(request, response, (await redirects()).answer);
-      failures.warnOnce(`auth.callback has got a request. ${NO_REDIRECT}`);
-      return serveCallback(request, response, async () => ({ status: 404, text: NO_REDIRECT }));
-    },
-  };
+    return loginResult(transport, token);
+  });
 }
 
-/** What no error of the app's `users` may show. */
-const secretsOf = ({ token }: LoginInput, { tokens }: BasicUser) => [
-  token,
-  tokens?.accessToken,
-  tokens?.refreshToken,
-];
+async function getOrCreateUser({ settings, log }: Core, person: BasicUser): Promise<User> {
+  try {
+    return await settings.users.getOrCreateUser(person);
+  } catch (error) {
+    if (isTRPCError(error)) log.event({ type: 'refusal', reason: 'turned-away' });
+    throw error;
+  }
+}
+
+/** Calls the app's `users` about a person, with a timeout, and keeps their tokens out of the log. */
+export function callUsers<T>(
+  { settings, log }: Core,
+  { input, person, userId }: { input: LoginInput; person: BasicUser; userId?: string },
+  work: () => Awaitable<T>,
+): Promise<T> {
+  const timeoutMs = Math.max(USERS_TIMEOUT_MS, settings.storeTimeoutMs());
+  const secrets = [input.token, person.tokens?.accessToken, person.tokens?.refreshToken];
+  return log.callApp('users', timeoutMs, work, { userId, secrets });
+}
+
+/** Issues and sends a fresh token for a session that was just checked. */
+export async function refreshSession(caller: Caller, identity: Identity): Promise<LoginResult> {
+  // Read before waiting: a Bearer login in the same batch must not reveal a cookie's token to scripts.
+  const { transport, exchange } = caller;
+  const token = await exchange.services.tokens.issue(identity);
+  exchange.response.markPrivate();
+  if (caller.sid === identity.sid) {
+    caller.setIssuedToken(token);
+    transport.sendToken(token, 'refresh');
+  }
+  return loginResult(transport, token);
+}
+
+/** False only while the client's token is younger than `refreshEvery` and still describes its user. */
+export function isRefreshDue({ token, identity, credential, exchange }: Caller): boolean {
+  const refreshEveryMs = exchange.services.settings.refreshEveryMs();
+  if (!token || refreshEveryMs === 0 || credential.hasStaleMarker) return true;
+  return identity !== token.identity || Date.now() - token.iat * 1000 >= refreshEveryMs;
+}
+
+const loginResult = (transport: Transport, token: SessionToken): LoginResult => ({
+  user: copyJson(token.identity.user),
+  // In cookie mode, scripts never see the token.
+  token: transport.markerFor ? '' : token.jwt,
+  expiresAt: token.exp * 1000,
+});
+
+/**
+ * Ends a session. The client's link drops its token before it sends a logout, so it passes that token
+ * or marker as `named`. Without `named`, the caller's own session ends.
+ */
+export function logOut(state: RequestState, named: string | undefined): Promise<void> {
+  const { caller } = state;
+  if (named === undefined) state.beforeLogout?.();
+  return withinAllowance(state, 'storeCalls', () => {
+    const announced = caller.transport.announcedLogout?.();
+    return (
+      announced ?? (named === undefined ? endOwnSession(caller) : endNamedSession(caller, named))
+    );
+  });
+}
+
+async function endOwnSession(caller: Caller): Promise<void> {
+  const { transport, token } = caller;
+  caller.beginSessionChange();
+  if (token) caller.dropToken();
+  if (transport.endAllSessions) await transport.endAllSessions();
+  else if (token) await transport.endSession(token.identity.sid, token.identity);
+}
+
+async function endNamedSession(caller: Caller, named: string): Promise<void> {
+  // An expired token will do, because a copy of it may have been refreshed since.
+  const token = readMarker(named) ? undefined : await caller.exchange.services.tokens.verify(named);
+  const identity = typeof token === 'object' ? token.identity : undefined;
+  const sid = identity?.sid ?? readMarker(named)?.sid;
+  if (!sid) return;
+  if (sid === caller.sid) caller.dropToken();
+  await caller.transport.endSession(sid, identity);
+}
+
+/** What one request may cause, however many calls it batches. Both are far above what an app's client sends. */
+const ALLOWANCE = {
+  /** `login`, `link` and the start of a redirect, each of which can call a provider. */
+  logins: 10,
+  /** The other calls of `authRouter` that reach the session store. */
+  storeCalls: 200,
+};
+
+/** Runs `task` unless the request has used up its allowance. A long-lived one counts only running tasks. */
+export async function withinAllowance<T>(
+  state: RequestState,
+  kind: keyof typeof ALLOWANCE,
+  task: () => Promise<T>,
+): Promise<T> {
+  state.spent ??= { logins: 0, storeCalls: 0 };
+  const { spent } = state;
+  if (spent[kind] >= ALLOWANCE[kind]) {
+    throw state.core.log.refusal('rate-limit', { message: 'Too many calls in one request.' });
+  }
+  spent[kind]++;
+  try {
+    return await task();
+  } finally {
+    if (state.isLongLived) spent[kind]--;
+  }
+}

@@ -1,142 +1,112 @@
-import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import { parseDuration } from '../config/duration.js';
-import { checkOption, readEnv } from '../config/environment.js';
-import { checkCookie } from '../features/cookies/options.js';
-import { checkRedirect } from '../features/redirect/options.js';
-import { isObject } from '../json.js';
-import type { AuthOptions } from '../options.js';
+// The options that every app has, and how they are checked. Each feature checks its own.
+
+import { isObject, textOf } from '../json.js';
 import { DEFAULT_RESPONSE_HEADER } from '../protocol.js';
-import { demand } from './errors.js';
-import type { Duration, Lazy } from './types.js';
+import { assertConfig, ConfigError, isConfigError } from './errors.js';
+import type { AuthEvent, Duration, Lazy, UsersService, Verifier } from './types.js';
 
-export type Settings = ReturnType<typeof checkOptions>;
+/** The options of `createAuth` that belong to no feature. */
+export interface CoreOptions {
+  /** Tried in order at login. */
+  verifiers: readonly Verifier[];
+  /** Supplies the app's user for a verified person. */
+  users: UsersService;
+  /**
+   * At least 32 bytes, for HS256. In a list the first signs and all verify.
+   * Default: `ESSENTIALS_JWT_SECRET`.
+   */
+  secret?: Lazy<string | readonly string[]> | undefined;
+  /** The token's `iss`. */
+  issuer?: Lazy<string>;
+  /** The token's `aud`. */
+  audience?: Lazy<string>;
+  /** The idle limit. Default: `ESSENTIALS_JWT_TOKENEXPIRATIONMS`, else `'30m'`. */
+  tokenTtl?: Lazy<Duration>;
+  /** The limit from login; no token expires later. Default: `'30d'`. */
+  maxSessionAge?: Lazy<Duration>;
+  /** Signs a session's token anew no more often than this. By default, each response has a fresh one. */
+  refreshEvery?: Lazy<Duration>;
+  /** How long a call waits for `sessions` and `getUser`. Default: `'3s'`. */
+  storeTimeout?: Lazy<Duration>;
+  /** The header that carries the fresh token. Default: `'Authorization'`. */
+  responseHeader?: string;
+  /** Receives logins, refusals, logouts, outages and mistakes. Without it, outages go to the console. */
+  onEvent?: (event: AuthEvent) => unknown;
+}
 
-/** A record, so that the compiler notices an option that is missing here. */
-const OPTION_NAMES: Record<keyof AuthOptions, true> = {
-  verifiers: true,
-  users: true,
-  secret: true,
-  keys: true,
-  issuer: true,
-  audience: true,
-  tokenTtl: true,
-  maxSessionAge: true,
-  rules: true,
-  claims: true,
-  responseHeader: true,
-  sessions: true,
-  recheckEvery: true,
-  storeTimeout: true,
-  refreshEvery: true,
-  cookie: true,
-  redirect: true,
-  loginLimit: true,
-  onEvent: true,
-};
+/** The checked options. Those that an app may pass as a function are read at their first use. */
+export interface Settings {
+  verifiers: readonly Verifier[];
+  users: UsersService;
+  responseHeader: string;
+  issuer(): string | undefined;
+  audience(): string | undefined;
+  ttlSeconds(): number;
+  maxAgeSeconds(): number;
+  /** 0 if every response has a fresh token. */
+  refreshEveryMs(): number;
+  storeTimeoutMs(): number;
+}
 
-/** Checks the options once, so that the inside can trust their types. Keys and rules check themselves. */
-export function checkOptions(options: AuthOptions) {
-  const { verifiers, users, sessions, claims, loginLimit, responseHeader } = options;
-  demand(
-    Array.isArray(verifiers) && verifiers.length > 0,
-    "`verifiers` is empty. Add at least one, such as googleVerifier({ clientIds }) from 'trpc-essentials/google'.",
-  );
-  demand(
-    verifiers.every((verifier) => hasMethods(verifier, 'verifyToken') && isText(verifier.name)),
-    'Each of `verifiers` needs a `name` and a `verifyToken` function.',
-  );
-  const twice = verifiers.find((a, i) => verifiers.findIndex((b) => b.name === a.name) !== i);
-  demand(!twice, `Two \`verifiers\` are named "${twice?.name}". Give each a unique \`name\`.`);
-  demand(
+export function checkOptions(options: CoreOptions): Settings {
+  const { verifiers, users, responseHeader = DEFAULT_RESPONSE_HEADER } = options;
+  checkVerifiers(verifiers);
+  assertConfig(
     hasMethods(users, 'getOrCreateUser'),
     '`users` needs a `getOrCreateUser` function. To get started, pass memoryUsers().',
   );
-  demand(
-    sessions === undefined || hasMethods(sessions, 'create', 'touch', 'list', 'revoke'),
-    '`sessions` must be a session store, such as sqlStore(db).sessions.',
-  );
-  demand(
-    claims === undefined || hasMethods(claims['~standard'], 'validate'),
-    '`claims` must be a Standard Schema, such as z.object({ plan: z.string() }).',
-  );
-  demand(
-    !loginLimit || (hasMethods(loginLimit.limiter, 'consume') && hasMethods(loginLimit, 'key')),
-    '`loginLimit` needs a `limiter` and a `key`, such as key: ({ address }) => address.',
-  );
-  demand(
-    responseHeader === undefined || /^[\w-]+$/.test(responseHeader),
+  assertConfig(
+    /^[\w-]+$/.test(responseHeader),
     "`responseHeader` must be a header name, such as 'X-Session-Token'.",
   );
-  warnOfUnknownOptions('createAuth', options, Object.keys(OPTION_NAMES));
-  if (loginLimit) warnOfUnknownOptions('`loginLimit`', loginLimit, ['limiter', 'key']);
-
-  const issuer = checkName('issuer', options.issuer);
-  const audience = checkName('audience', options.audience);
-  const ttlMs = checkOption('tokenTtl', options.tokenTtl, readTokenTtl);
+  const ttlMs = checkOption('tokenTtl', options.tokenTtl, checkTokenTtl);
   const maxAgeMs = checkOption('maxSessionAge', options.maxSessionAge, (given = '30d') =>
     parseDuration('maxSessionAge', given, 1000),
   );
-  const recheckMs = checkOption('recheckEvery', options.recheckEvery, (given = '10s') =>
-    parseDuration('recheckEvery', given, 10),
-  );
-  const storeTimeoutMs = checkOption('storeTimeout', options.storeTimeout, (given = '3s') =>
-    parseDuration('storeTimeout', given, 10),
-  );
-  const refreshEveryMs = checkOption('refreshEvery', options.refreshEvery, (given) =>
-    given === undefined ? 0 : checkRefreshEvery(given, ttlMs()),
-  );
-  const { secret, keys, rules, onEvent, cookie } = options;
-  // A setting that may be a function is behind a getter, which calls it at first use.
   return {
-    verifiers: options.verifiers,
+    verifiers,
     users,
-    sessions,
-    claims,
-    loginLimit,
-    secret,
-    keys,
-    rules,
-    onEvent,
-    responseHeader: responseHeader ?? DEFAULT_RESPONSE_HEADER,
-    cookie: cookie ? checkCookie(cookie === true ? {} : cookie) : undefined,
-    redirect: options.redirect ? checkRedirect(options.redirect) : undefined,
-    get issuer() {
-      return issuer();
-    },
-    get audience() {
-      return audience();
-    },
-    get ttlSeconds() {
-      return Math.ceil(ttlMs() / 1000);
-    },
-    get maxAgeSeconds() {
-      return Math.ceil(maxAgeMs() / 1000);
-    },
-    get recheckMs() {
-      return recheckMs();
-    },
-    get storeTimeoutMs() {
-      return storeTimeoutMs();
-    },
-    get refreshEveryMs() {
-      return refreshEveryMs();
-    },
+    responseHeader,
+    issuer: checkOptionalText('issuer', options.issuer),
+    audience: checkOptionalText('audience', options.audience),
+    ttlSeconds: () => Math.ceil(ttlMs() / 1000),
+    maxAgeSeconds: () => Math.ceil(maxAgeMs() / 1000),
+    refreshEveryMs: checkOption('refreshEvery', options.refreshEvery, (given) =>
+      given === undefined ? 0 : checkRefreshEvery(given, ttlMs()),
+    ),
+    storeTimeoutMs: checkOption('storeTimeout', options.storeTimeout, (given = '3s') =>
+      parseDuration('storeTimeout', given, 10),
+    ),
   };
 }
 
-/** A function that gives nothing is refused, as that would turn the check off. */
-function checkName(option: string, setting: Lazy<string> | undefined): () => string | undefined {
+function checkVerifiers(verifiers: readonly Verifier[]): void {
+  assertConfig(
+    Array.isArray(verifiers) && verifiers.length > 0,
+    "`verifiers` is empty. Add at least one, such as googleVerifier({ clientIds }) from 'trpc-essentials/google'.",
+  );
+  assertConfig(
+    verifiers.every((verifier) => hasMethods(verifier, 'verifyToken') && textOf(verifier.name)),
+    'Each of `verifiers` needs a `name` and a `verifyToken` function.',
+  );
+  const names = verifiers.map(({ name }) => name);
+  const twice = names.find((name, index) => names.indexOf(name) !== index);
+  assertConfig(!twice, `Two \`verifiers\` are named "${twice}". Give each a unique \`name\`.`);
+}
+
+/** A function that returns nothing is refused, because that would turn a check of the token off. */
+function checkOptionalText(option: string, setting?: Lazy<string>): () => string | undefined {
   if (setting === undefined) return () => undefined;
   return checkOption(option, setting, (given) => {
-    demand(isText(given), `\`${option}\` is empty. Give it a value, or leave it out.`);
+    assertConfig(!!textOf(given), `\`${option}\` is empty. Give it a value, or leave it out.`);
     return given;
   });
 }
 
-function readTokenTtl(tokenTtl: Duration | undefined): number {
+function checkTokenTtl(tokenTtl: Duration | undefined): number {
   const fromEnv = readEnv('ESSENTIALS_JWT_TOKENEXPIRATIONMS');
   if (tokenTtl !== undefined || !fromEnv) return parseDuration('tokenTtl', tokenTtl ?? '30m', 1000);
-  demand(
+  assertConfig(
     /^\d{1,15}$/.test(fromEnv) && Number(fromEnv) >= 1000,
     'ESSENTIALS_JWT_TOKENEXPIRATIONMS must be a whole number of milliseconds, 1000 or more, such as 1800000.',
   );
@@ -145,17 +115,74 @@ function readTokenTtl(tokenTtl: Duration | undefined): number {
 
 function checkRefreshEvery(given: Duration, ttlMs: number): number {
   const ms = parseDuration('refreshEvery', given, 1000);
-  demand(
+  assertConfig(
     ms <= ttlMs / 2,
     '`refreshEvery` must be at most half of `tokenTtl`, or busy users would be signed out.',
   );
   return ms;
 }
 
-const isText = (value: unknown): boolean => typeof value === 'string' && value.trim() !== '';
+// What follows reads a single setting. Features, providers and stores use it too.
 
-/** A class with static methods, or any other function, can have them too. */
-function hasMethods(value: unknown, ...names: string[]): boolean {
+/**
+ * Checks a setting, and returns a function that reads the result. A value is checked now. A function
+ * is called and checked at the first read, so that an app can be built with no environment.
+ */
+export function checkSetting<T, R>(
+  setting: Lazy<T> | undefined,
+  check: (value: T | undefined) => R,
+): () => R {
+  let checked = isLazy(setting) ? undefined : check(setting);
+  return () => {
+    checked ??= check(isLazy(setting) ? setting() : setting);
+    return checked;
+  };
+}
+
+const isLazy = <T>(setting: Lazy<T> | undefined): setting is () => T | undefined =>
+  typeof setting === 'function';
+
+/** `checkSetting` for an option of `createAuth`. The log then blames the option, not its first reader. */
+export function checkOption<T, R>(
+  option: string,
+  setting: Lazy<T> | undefined,
+  check: (value: T | undefined) => R,
+): () => R {
+  return checkSetting(setting, (value) => {
+    try {
+      return check(value);
+    } catch (error) {
+      if (isConfigError(error)) error.option ??= option;
+      throw error;
+    }
+  });
+}
+
+/** Removes what `docker --env-file` and shells leave on a value: space, a CR, a pair of quotes. */
+export const trimSetting = (value: string): string =>
+  value
+    .trim()
+    .replace(/^(["'])([^"']*)\1$/, '$2')
+    .trim();
+
+/** Reads an environment variable. An empty one counts as unset, as it does in a `.env` template. */
+export const readEnv = (name: string): string | undefined =>
+  trimSetting(globalThis.process?.env?.[name] ?? '') || undefined;
+
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1e3, m: 60e3, h: 3600e3, d: 86400e3 };
+
+/** Reads a duration as milliseconds. A bare number is refused, because its unit would be a guess. */
+export function parseDuration(option: string, value: unknown, leastMs = 1): number {
+  const match = typeof value === 'string' && /^(\d+(?:\.\d+)?) ?(ms|[smhd])$/.exec(value.trim());
+  const ms = match ? Math.round(Number(match[1]) * (UNIT_MS[match[2] ?? ''] ?? 0)) : 0;
+  if (ms >= leastMs && Number.isSafeInteger(ms)) return ms;
+  throw new ConfigError(
+    `\`${option}\` must be a duration of at least ${leastMs} ms with a unit, such as '2s', '30m', '12h' or '30d'.`,
+  );
+}
+
+/** Whether an object, or a class with static methods, has all of these methods. */
+export function hasMethods(value: unknown, ...names: string[]): boolean {
   if (!isObject(value) && typeof value !== 'function') return false;
   return names.every((name) => typeof Reflect.get(value, name) === 'function');
 }

@@ -1,82 +1,99 @@
-import type { AnyTRPCMiddlewareFunction } from '@trpc/server';
-import { admit } from '../caller/admit.js';
-import { GUARD_SIGNAL } from '../compat/trpc-subscription-signal.js';
-import { closes, type Demand } from '../features/rules/rules.js';
-import { createGuard } from '../features/streams/guard.js';
-import { guardResponse, guardStream, isAsyncIterable } from '../features/streams/streams.js';
-import { copyJson } from '../json.js';
-import { belongsToAnother, partsOf } from '../trpc/request-auth.js';
-import type { Caller } from './caller.js';
-import type { Core } from './features.js';
+// The middleware behind `publicProcedure`, `protectedProcedure` and `roleProcedure`.
 
-/** Whom a procedure admits, before any rule. */
+import type { AnyTRPCMiddlewareFunction } from '@trpc/server';
+import { copyJson } from '../json.js';
+import type { Caller, SessionStatus } from './caller.js';
+import { stateOf } from './context.js';
+import { ConfigError, isFault } from './errors.js';
+import type { CallResult, Core, ProcedureCall, Requirement, Rules } from './features.js';
+import type { Identity } from './identity.js';
+import { andThen } from './limits.js';
+
+/** Whom a procedure admits. */
 export type Access =
-  /** A session that meets the demand. */
-  | Demand
+  /** A session that meets the requirement, and any rule for the procedure's path. */
+  | Requirement
   /** Anyone, unless a rule says otherwise. */
   | 'public'
   /** Anyone, whatever the rules say, as `login` must. */
-  | 'always-open'
-  /** For a procedure built from none of our builders: as `'public'`, but its context stays as it is. */
-  | 'rules-only';
+  | 'always-open';
 
-/** What is behind each of our middlewares. */
-export const gates = new WeakMap<object, { core: Core; access: Access }>();
+/** What each of our middlewares enforces, so that `assertSecured` can find procedures that have none. */
+export const authMiddlewares = new WeakMap<object, { core: Core; access: Access }>();
 
-type Call = Parameters<AnyTRPCMiddlewareFunction>[0];
-
-/**
- * The middleware that checks the caller before each call, and sets `ctx.user` and `ctx.session`.
- * `pathsFor` gives the paths whose rules apply to a call, from the path that tRPC reports.
- */
-export function createGate(
+/** Checks the caller before each call, and sets `ctx.user` and `ctx.session`. */
+export function createAuthMiddleware(
   core: Core,
   access: Access,
-  pathsFor = (reported: string): string[] => [reported],
+  rules: Pick<Rules, 'requirementsFor'> | undefined = core.features.rules,
 ): AnyTRPCMiddlewareFunction {
   const own = typeof access === 'string' ? [] : [access];
-  const rules = access === 'always-open' ? [] : core.rules.filter(closes);
+  const followsRules = rules && access !== 'always-open';
 
-  function demandsFor(reported: string): Demand[] {
-    if (rules.length === 0) return own;
-    const paths = pathsFor(reported);
-    return [...own, ...rules.filter((rule) => paths.some(rule.matches))];
-  }
-
-  const gate: AnyTRPCMiddlewareFunction = (call) => {
-    const demands = demandsFor(call.path);
-    if (access === 'rules-only' && (demands.length === 0 || belongsToAnother(core, call.ctx))) {
-      return call.next();
-    }
-    const { caller, socket, onAdapterCall } = partsOf(core, call.ctx);
-    // An adapter gives each call a signal, and a server-side caller by default does not.
-    if (call.signal) onAdapterCall?.();
-    const pass = () => passGate(caller, access, demands, call);
-    return socket ? socket.run(pass) : pass();
+  const middleware: AnyTRPCMiddlewareFunction = (call) => {
+    const { caller, aroundCall } = stateOf(core, call.ctx);
+    const requirements = followsRules ? [...own, ...rules.requirementsFor(call.path)] : own;
+    const run = () => authorize(core, caller, requirements, call);
+    return aroundCall ? aroundCall(call, run) : run();
   };
-  gates.set(gate, { core, access });
-  return gate;
+  authMiddlewares.set(middleware, { core, access });
+  return middleware;
 }
 
-async function passGate(caller: Caller, access: Access, demands: Demand[], call: Call) {
-  const { path, type, signal, next } = call;
-  const admission = await admit(caller, demands, call);
-  if (!admission) return next({ ctx: { user: null, session: null } });
+function authorize(
+  core: Core,
+  caller: Caller,
+  requirements: Requirement[],
+  call: ProcedureCall,
+): CallResult {
+  const { path } = call;
+  const sidAtStart = caller.sid;
 
-  const { identity, expiresAt } = admission;
-  const session = { id: identity.sid, loginAt: identity.authTime * 1000, expiresAt };
-  const ctx = access === 'rules-only' ? {} : { user: copyJson(identity.user), session };
-  const open = { path, sid: identity.sid, demands, signal };
-  if (type !== 'subscription') {
-    const result = await next({ ctx });
-    if (!result.ok || !isAsyncIterable(result.data)) return result;
-    return { ...result, data: guardResponse(caller.outlastingToken(identity), open, result.data) };
+  function withStatus(status: SessionStatus): CallResult {
+    const { token } = caller;
+    if (typeof status === 'string' || !token) {
+      // A public subscription would stay anonymous long after the fault has passed.
+      const mustRetry = call.type === 'subscription' && isFault(status);
+      if (requirements.length > 0 || mustRetry) {
+        throw caller.noSessionError(typeof status === 'string' ? status : 'revoked', path);
+      }
+      return call.next({ ctx: { user: null, session: null } });
+    }
+
+    // While the store was asked, a socket may have passed to the next user.
+    if (sidAtStart && status.sid !== sidAtStart) throw core.log.refusal('revoked', { path });
+    for (const requirement of requirements) {
+      const unmet = findUnmet(status, requirement);
+      if (unmet) throw core.log.refusal(unmet, { path, userId: status.user.id });
+    }
+
+    const session = {
+      id: status.sid,
+      loginAt: status.authTime * 1000,
+      expiresAt: token.exp * 1000,
+    };
+    const ctx = { user: copyJson(status.user), session };
+    const { runGuarded } = core.features;
+    if (!runGuarded) return call.next({ ctx });
+    return runGuarded({ call, ctx, caller, identity: status, requirements });
   }
 
-  const guard = createGuard(caller, open);
-  const result = await next({ ctx: { ...ctx, [GUARD_SIGNAL]: guard.signal } });
-  if (result.ok) return { ...result, data: guardStream(guard, result.data) };
-  guard.close();
-  if (guard.failure) throw guard.failure;
-  return result;
+  // `Promise.resolve` only satisfies the compiler: either way, the result is the promise of `call.next`.
+  return Promise.resolve(andThen(caller.check(), withStatus));
+}
+
+function findUnmet(identity: Identity, requirement: Requirement): 'role' | 'login-age' | undefined {
+  if (lacksRole(identity, requirement)) return 'role';
+  const { maxLoginAgeMs = Infinity } = requirement;
+  return Date.now() - identity.authTime * 1000 > maxLoginAgeMs ? 'login-age' : undefined;
+}
+
+export const lacksRole = ({ user }: Identity, { roles }: Requirement): boolean =>
+  roles !== undefined && !roles.some((role) => user.roles.includes(role));
+
+/** An empty list is refused, because a reader could take it for "anyone" or for "nobody". */
+export function checkRoles(where: string, roles: readonly string[] | undefined): string[] {
+  const isName = (role: unknown) => typeof role === 'string' && role !== '';
+  if (Array.isArray(roles) && roles.length > 0 && roles.every(isName)) return [...roles];
+  throw new ConfigError(`\`${where}\` needs at least one role name, such as 'admin'.`);
 }

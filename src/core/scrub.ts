@@ -4,13 +4,12 @@
 // add to what is hidden.
 
 import { isObject } from '../json.js';
-import { isOwnText } from './errors.js';
+import { isOwnText, MAX_CAUSES } from './errors.js';
 
 const REMOVED = '[removed]';
-/** How much of a text is searched. The margin over `MAX_SHOWN` keeps a cut from hiding a secret's form. */
+/** More is searched than is shown, so that a secret is still recognised if the shown part ends inside it. */
 const MAX_SEARCHED = 8000;
 const MAX_SHOWN = 2000;
-const MAX_CAUSES = 5;
 const MAX_STACK_FRAMES = 20;
 /** A shorter secret would match parts of ordinary words. */
 const SHORTEST_SECRET = 6;
@@ -121,18 +120,9 @@ function framesOf(stack: string, message: string): string[] {
 
 /** Some clients throw a plain object or a `Response`. Only members that name a cause are shown. */
 function describe(thrown: unknown): string {
-  const told = ['status', 'statusText', 'error', 'reason'].flatMap((name) => {
+  const details = ['status', 'statusText', 'error', 'reason'].flatMap((name) => {
     const value = isObject(thrown) ? thrown[name] : undefined;
     return typeof value === 'string' || typeof value === 'number' ? `${name} ${value}` : [];
   });
-  return `Something other than an Error was thrown. ${told.join(', ')}`.trim();
-}
-
-/** An error and its causes, outermost first. */
-export function causesOf(error: unknown): Record<string, unknown>[] {
-  const chain: Record<string, unknown>[] = [];
-  for (let link = error; isObject(link) && chain.length <= MAX_CAUSES; link = link.cause) {
-    chain.push(link);
-  }
-  return chain;
+  return `Something other than an Error was thrown. ${details.join(', ')}`.trim();
 }

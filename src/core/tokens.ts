@@ -1,162 +1,178 @@
-import type { JWK, JWTPayload } from 'jose';
+// Issues session tokens, and tells whether a token is one of ours. Whether its session is still live
+// is the question of `sessions.ts`. Tokens are cached, so a busy client's signature is not checked twice.
+
+import type { JWTPayload } from 'jose';
 import { JWSInvalid } from 'jose/errors';
 import { jwtVerify } from 'jose/jwt/verify';
-import { createBoundedMap } from '../limits/bounded-map.js';
-import { nowInSeconds, sessionDeadline } from '../token/lifetime.js';
-import { createSigner, type Signer, TOKEN_TYPE } from '../token/sign.js';
 import { ConfigError } from './errors.js';
 import {
+  type Claims,
+  checkUser,
+  createIdentity,
+  furtherFieldsOf,
   type Identity,
-  identityOfJson,
-  identityOfUser,
+  nowInSeconds,
+  readPayload,
   type SessionToken,
-  tokenOfPayload,
-  withUnknownFields,
+  sessionDeadline,
+  writePayload,
 } from './identity.js';
-import { loadKeys, type SessionKey } from './keys.js';
-import type { Failures } from './log.js';
+import { createSigner, type KeyList, once, type SessionKey, TOKEN_TYPE } from './keys.js';
+import { andThen, createBoundedMap } from './limits.js';
 import type { Settings } from './options.js';
 import type { Awaitable, User } from './types.js';
 
 const MAX_TOKEN_BYTES = 4096;
-/** Browsers count a cookie's name toward its 4096 bytes. This is room for the longest `cookie.name`. */
-const COOKIE_NAME_BYTES = 96;
 /** A token grows a little when an instance with another kind of key signs it anew. */
 const MAX_ACCEPTED_BYTES = MAX_TOKEN_BYTES + 512;
 const CACHE_BYTES = 16 * 2 ** 20;
-const SHAPE = /^[\w-]+\.[\w-]+\.[\w-]*$/;
+const JWT_SHAPE = /^[\w-]+\.[\w-]+\.[\w-]*$/;
 
-/** Hashing a whole token for each request was the largest item in the profile, so only its end is the key. */
-const cacheKeyOf = (jwt: string): string => jwt.slice(-43);
+export interface Tokens {
+  verify(jwt: string): Awaitable<SessionToken | 'malformed' | 'forged'>;
+  /** Returns the session's token for this second, which lasts `tokenTtl` from now. */
+  issue(identity: Identity): Awaitable<SessionToken>;
+  /** Makes the identity for a user of the app. Throws if the user is invalid, or too large for a token. */
+  identityFor(
+    appUser: User,
+    session: { sid: string; authTime: number; identityProvider?: string },
+  ): Promise<Identity>;
+  fitsInToken(identity: Identity): boolean;
+}
 
-export type Tokens = ReturnType<typeof createTokens>;
-
-/** Room for the token, the user and their JSON, in two-byte characters at worst. */
-const bytesOf = ({ jwt, identity: { json, knownJson } }: SessionToken): number =>
-  400 + (knownJson === json ? 4 : 6) * jwt.length;
-
-const payloadOf = ({ json }: Identity, iat: number, exp: number): string =>
-  `${json.slice(0, -1)},"iat":${iat},"exp":${exp}}`;
-
-/** Issues session tokens and tells whether one is ours. `Caller.check` sees to expiry and revocation. */
-export function createTokens(settings: Settings, { report }: Failures) {
-  const keys = loadKeys(settings);
-  const known = createBoundedMap<SessionToken>(CACHE_BYTES);
-  let madeSigner: Signer | undefined;
-
-  function signer(): Signer {
-    // The cast holds: `loadKeys` throws rather than give an empty list.
-    madeSigner ??= createSigner(keys()[0] as SessionKey);
-    return madeSigner;
-  }
+export function createTokens(
+  settings: Settings,
+  keys: KeyList,
+  features: { claims?: Claims; cookies?: { maxTokenBytes: number } },
+): Tokens {
+  const cache = createBoundedMap<SessionToken>(CACHE_BYTES);
+  // The cast holds: there is always a key, or reading the list throws.
+  const signer = once(() => createSigner(keys()[0] as SessionKey));
+  const maxBytes = () => features.cookies?.maxTokenBytes ?? MAX_TOKEN_BYTES;
+  const sizeOf = (identity: Identity) =>
+    signer().measure(withTimes(identity, identity.authTime, identity.authTime));
 
   function remember(token: SessionToken): SessionToken {
-    known.set(cacheKeyOf(token.jwt), token, bytesOf(token));
+    cache.set(cacheKeyOf(token.jwt), token, memoryOf(token));
     return token;
   }
 
-  async function verifyWith(key: SessionKey, jwt: string): Promise<JWTPayload> {
-    const { payload } = await jwtVerify(jwt, await key.forVerifying(), {
-      algorithms: [key.alg],
-      typ: TOKEN_TYPE,
-      issuer: settings.issuer,
-      audience: settings.audience,
-      // Expiry is checked at each use instead, as a remembered token needs that anyway.
-      clockTolerance: Number.MAX_SAFE_INTEGER,
-    });
-    return payload;
+  async function verifyUncached(jwt: string): Promise<SessionToken | 'malformed' | 'forged'> {
+    if (jwt.length > MAX_ACCEPTED_BYTES || !JWT_SHAPE.test(jwt)) return 'malformed';
+    const payload = await verifySignature(jwt);
+    if (typeof payload === 'string') return payload;
+    // RFC 7519, section 4.1.3: a token for an audience is not for a server that has none.
+    if (payload.aud !== undefined && !settings.audience()) return 'forged';
+    // This server never sets `nbf`, and so does not check it.
+    if ('nbf' in payload) return 'forged';
+    // A slice of a header would keep the whole header in memory. Joining makes a string of its own.
+    const token = await readToken(jwt.split('.').join('.'), payload);
+    return token ? remember(token) : 'malformed';
   }
 
-  async function verifyUnknown(given: string): Promise<SessionToken | 'malformed' | 'forged'> {
-    if (given.length > MAX_ACCEPTED_BYTES || !SHAPE.test(given)) return 'malformed';
+  async function verifySignature(jwt: string): Promise<JWTPayload | 'malformed' | 'forged'> {
     for (const key of keys()) {
-      let payload: JWTPayload;
       try {
-        payload = await verifyWith(key, given);
+        // RFC 8725, sections 3.1, 3.11, 3.8 and 3.9, in this order.
+        const { payload } = await jwtVerify(jwt, await key.verifyingKey(), {
+          algorithms: [key.alg],
+          typ: TOKEN_TYPE,
+          issuer: settings.issuer(),
+          audience: settings.audience(),
+          // `sessions.check` tests for expiry at each use, which a cached token needs anyway.
+          clockTolerance: Number.MAX_SAFE_INTEGER,
+        });
+        return payload;
       } catch (error) {
         if (error instanceof ConfigError) throw error;
         if (error instanceof JWSInvalid) return 'malformed';
-        continue;
       }
-      // jose checks `aud` only where one is expected. This server never sets `nbf`.
-      if ((payload.aud !== undefined && !settings.audience) || 'nbf' in payload) return 'forged';
-      // A slice of a header keeps the whole header alive; joining makes a string of its own.
-      const token = await tokenOfPayload(settings, given.split('.').join('.'), payload);
-      return token && isUsable(token.identity) ? remember(token) : 'malformed';
     }
     return 'forged';
   }
 
-  /** With `getUser` it does not matter if the token's fields no longer fit, as the user is read anew. */
-  function isUsable({ knownJson, user }: Identity): boolean {
-    if (knownJson !== undefined || settings.users.getUser) return true;
-    const error = new ConfigError(
-      'A token from before a change to `claims` does not fit it, so its user has to sign in again. To spare others that, add `users.getUser`, give a new field a default, or let a changed field take its old form too.',
-    );
-    report('claims', error, { userId: user.id });
-    return false;
+  async function readToken(jwt: string, fields: JWTPayload): Promise<SessionToken | null> {
+    const session = readPayload(fields);
+    const { iat, exp } = fields;
+    if (!session || typeof iat !== 'number' || typeof exp !== 'number') return null;
+    const { sid, authTime, user } = session;
+
+    const stored = furtherFieldsOf(fields);
+    const known = features.claims ? await features.claims.fromToken(stored, user) : {};
+    // With `getUser`, fields that do not fit do no harm, since the user is read anew.
+    if (!known && !settings.users.getUser) return null;
+    // The next token keeps all stored fields, for instances that know more of them than this one.
+    const payload = writePayload(settings, session, stored);
+    const isAsStored = JSON.stringify(known) === JSON.stringify(stored);
+    const knownPayload = isAsStored
+      ? payload
+      : known
+        ? writePayload(settings, session, known)
+        : undefined;
+
+    const identity = {
+      sid,
+      authTime,
+      user: { ...user, ...known },
+      payload,
+      knownPayload,
+      issued: undefined,
+    };
+    // A lowered `maxSessionAge` also applies to the tokens that clients already have.
+    return { jwt, iat, exp: Math.min(exp, sessionDeadline(settings, authTime)), identity };
   }
 
-  const sizeLimit = MAX_TOKEN_BYTES - (settings.cookie ? COOKIE_NAME_BYTES : 0);
-  const tokenSize = (identity: Identity): number =>
-    signer().measure(payloadOf(identity, identity.authTime, identity.authTime));
-
   return {
-    verify(jwt: string): Awaitable<SessionToken | 'malformed' | 'forged'> {
-      const remembered = known.get(cacheKeyOf(jwt));
-      return remembered?.jwt === jwt ? remembered : verifyUnknown(jwt);
+    verify(jwt) {
+      const cached = cache.get(cacheKeyOf(jwt));
+      return cached?.jwt === jwt ? cached : verifyUncached(jwt);
     },
 
-    /** Describes a session of the app's user, and makes sure that its tokens will fit. */
-    async identityFor(
-      user: User,
-      session: Parameters<typeof identityOfUser>[2],
-    ): Promise<Identity> {
-      const identity = await identityOfUser(settings, user, session);
-      const size = tokenSize(identity);
-      if (size <= sizeLimit) return identity;
-      const sizeOf = ([, value]: [string, unknown]) => JSON.stringify(value).length;
-      const [largest] = Object.entries(identity.user).sort((a, b) => sizeOf(b) - sizeOf(a));
-      throw new ConfigError(
-        `The session token would be ${size} bytes, and the limit is ${sizeLimit} (4 KiB). Its largest field is "${largest?.[0]}": shorten it, or keep it out of the token.`,
-      );
-    },
-
-    /** A token's identity with the user as `getUser` has given them since. */
-    update(identity: Identity, json: string): Identity {
-      const current = identityOfJson(json);
-      const whole = withUnknownFields(current, identity);
-      // Other instances have `getUser` too, so they can do without what there is no room for.
-      return whole === current || tokenSize(whole) <= sizeLimit ? whole : current;
-    },
-
-    issue(identity: Identity): Awaitable<SessionToken> {
+    issue(identity) {
       const iat = nowInSeconds();
-      const { latest } = identity;
-      if (latest?.iat === iat) return latest.token;
-      // A client moves on with each response, so two tokens do, and a busy one crowds nobody out.
-      const spent = latest?.before;
-      if (spent && 'jwt' in spent) known.delete(cacheKeyOf(spent.jwt), bytesOf(spent));
-      const exp = Math.min(iat + settings.ttlSeconds, sessionDeadline(settings, identity.authTime));
-      const signed = signer().sign(payloadOf(identity, iat, exp));
-      const keep = (jwt: string) => remember({ jwt, iat, exp, identity });
-      const token = typeof signed === 'string' ? keep(signed) : signed.then(keep);
-      identity.latest = { iat, token, before: latest?.token };
+      const { issued } = identity;
+      if (issued?.iat === iat) return issued.token;
+      // The cache keeps two tokens for each session, so that a busy client crowds nobody out.
+      const spent = issued?.previous;
+      if (spent && 'jwt' in spent) cache.delete(cacheKeyOf(spent.jwt), memoryOf(spent));
+      const exp = Math.min(
+        iat + settings.ttlSeconds(),
+        sessionDeadline(settings, identity.authTime),
+      );
+      const signed = signer().sign(withTimes(identity, iat, exp));
+      const token = andThen(signed, (jwt) => remember({ jwt, iat, exp, identity }));
+      identity.issued = { iat, token, previous: issued?.token };
       return token;
     },
 
-    /** The texts that no error may show. */
-    secrets(): string[] {
-      try {
-        return keys().flatMap(({ privateText }) => privateText ?? []);
-      } catch {
-        // The keys are themselves the fault that is being reported, and its message quotes none.
-        return [];
-      }
+    async identityFor(appUser, { sid, authTime, identityProvider }) {
+      const user = checkUser(appUser);
+      if (identityProvider) user.identityProvider = identityProvider;
+      const claims = features.claims && (await features.claims.fromUser(appUser, user));
+      const identity = createIdentity(settings, { sid, authTime, user }, claims);
+      const size = sizeOf(identity);
+      if (size <= maxBytes()) return identity;
+      throw new ConfigError(
+        `The session token would be ${size} bytes, and the limit is ${maxBytes()} (4 KiB). Its largest field is "${largestFieldOf(identity.user)}": shorten it, or keep it out of the token.`,
+      );
     },
 
-    jwks: (): { keys: JWK[] } => ({
-      keys: keys().flatMap(({ publicJwk }) => (publicJwk ? [{ ...publicJwk }] : [])),
-    }),
+    fitsInToken: (identity) => sizeOf(identity) <= maxBytes(),
   };
+}
+
+/** Appends the times to the payload's JSON, so that a refresh need not serialize the user again. */
+const withTimes = ({ payload }: Identity, iat: number, exp: number): string =>
+  `${payload.slice(0, -1)},"iat":${iat},"exp":${exp}}`;
+
+/** The end of the signature. Hashing the whole token as a key was the largest cost of a request. */
+const cacheKeyOf = (jwt: string): string => jwt.slice(-43);
+
+/** An upper bound for the token, its user and their JSON, in bytes. */
+const memoryOf = ({ jwt, identity }: SessionToken): number =>
+  400 + (identity.knownPayload === identity.payload ? 4 : 6) * jwt.length;
+
+function largestFieldOf(user: User): string | undefined {
+  const lengthOf = ([, value]: [string, unknown]) => JSON.stringify(value).length;
+  return Object.entries(user).sort((a, b) => lengthOf(b) - lengthOf(a))[0]?.[0];
 }

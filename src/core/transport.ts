@@ -1,86 +1,136 @@
-import type { HttpResponse } from '../http/response.js';
-import { refusalTag, SESSION_HEADER, type SessionNote, writeSessionNote } from '../protocol.js';
-import type { Core } from './features.js';
-import type { HttpRequest } from './http.js';
+// How a session travels between client and server. The core has the Bearer transport.
+// `features/cookies` and `features/sockets` have the other two.
+
+import {
+  readBearer,
+  refusalTag,
+  SESSION_HEADER,
+  type SessionHeader,
+  TOKEN_PARAM,
+  writeBearer,
+  writeSessionHeader,
+} from '../protocol.js';
+import { badRequest } from './errors.js';
+import type { HttpRequest, HttpResponse } from './http.js';
 import type { Identity, SessionToken } from './identity.js';
+import { andThen } from './limits.js';
+import type { Log } from './log.js';
+import type { Settings } from './options.js';
+import type { Sessions } from './sessions.js';
+import type { Tokens } from './tokens.js';
 import type { Awaitable, NoSession } from './types.js';
 
-/** A request and its response, on one instance. */
-export interface Exchange {
-  core: Core;
-  request: HttpRequest;
-  response: HttpResponse;
+/** What all requests to one `createAuth` instance share. */
+export interface Services {
+  settings: Settings;
+  log: Log;
+  tokens: Tokens;
+  sessions: Sessions;
 }
 
-/** What a client has brought. */
+/** A request and its response. */
+export interface Exchange {
+  services: Services;
+  request: HttpRequest;
+  response: HttpResponse;
+  /** A page must serve a link that was followed from another site. An API must not. */
+  kind: 'page' | 'api';
+  /** What a socket or an event stream sends in place of headers, which a browser does not let it set. */
+  params?: Record<string, string | undefined> | null | undefined;
+}
+
+/** What a client has sent to prove its session. */
 export interface Credential {
   /** A token that this server signed, or why there is none. Its session may have ended since. */
   token: SessionToken | NoSession;
-  /** What the client itself holds, a token or a marker. A refusal names it. */
+  /** The text that the client stores: the token, or in cookie mode its marker. A refusal names it. */
   presented: string | undefined;
-  /** Set if the client's marker is not that of the token cookie, so that it needs a new one. */
-  isOutOfStep?: boolean;
-  /** The version of the user in that marker, if it is not the token's. */
-  seenVersion?: string | undefined;
+  /** In cookie mode: the client's marker does not describe the token in its cookie. */
+  hasStaleMarker?: boolean;
+  /** In cookie mode: the version of the user in that marker, if it is not the token's. */
+  clientVersion?: string | undefined;
 }
 
-/** Whether a login came through `authRouter`, or through a procedure of the app's own. */
-export type LoginSource = 'authRouter' | 'app';
+/** Why a token is sent. A `custom-login` is one through `ctx.auth.login`, in the app's own procedure. */
+export type TokenCause = 'login' | 'custom-login' | 'refresh';
 
-/** A session that a logout names. Only with its identity can it be ended in the store. */
-export interface NamedSession {
-  sid: string | undefined;
-  identity: Identity | undefined;
-}
-
-/** How a session travels between client and server. `bearer.ts` is the simplest one to read. */
-export interface Carrier {
-  /** Reads what the request has brought. */
+export interface Transport {
   read(): Awaitable<Credential>;
-  /** Clears what earlier responses have left behind on the client. */
-  tidy(): Promise<void> | undefined;
-  /** Whether the request itself says that the client has logged out, whichever call it makes. */
-  readonly announcesLogout: boolean;
-  /** Whether a login or a logout works only while the response's headers can still change. */
-  readonly needsHeaders: boolean;
-  /** What the client holds once it has this token. */
-  presentedFor(token: SessionToken): string;
-  /** The token as a procedure's result may show it: empty where scripts must not see it. */
-  reveal(token: SessionToken): string;
-
-  /** The carrier that a new session would travel on. Throws if none could reach the client. */
-  forLogin(): Carrier;
-  /** Sends the first token of a new session. */
-  sendLogin(token: SessionToken, source: LoginSource): void;
-  /** Sends a later token of the same session. */
-  sendRefresh(token: SessionToken): void;
-  /** Takes back any token sent, and tells the client that what it presented is of no use. */
+  /** The transport that a new session would use. Throws if that session could not reach the client. */
+  forLogin(): Transport;
+  sendToken(token: SessionToken, cause: TokenCause): void;
+  /** Withdraws any token from the response, and tells the client to drop the one it presented. */
   sendRefusal(presented: string | undefined): void;
+  /** Ends a session. `identity` is there if the client has proved the session with its token. */
+  endSession(sid: string, identity: Identity | undefined): Promise<void>;
 
-  /** Finds the session that a token or a marker stands for. */
-  find(presented: string): Promise<NamedSession>;
-  /** Has the client let go of a session that has ended. */
-  discard(sid: string): void;
-  /** Has the client stop using a session that the store could not end, and keep the means to try again. */
-  cancel(sid: string): void;
-  /** Ends every session that this carrier holds. `current` is the one in use. */
-  endSessions(current: Identity | undefined): Promise<void>;
+  // Only cookie mode has these. There the server, not the client's script, manages what is stored.
+
+  /** The text that the client's script gets in place of the token. */
+  markerFor?(token: SessionToken): string;
+  /** Runs before each response: deletes leftover cookies, and records a logout that they announce. */
+  cleanUp?(): Promise<void> | undefined;
+  /** The outcome of a logout that `cleanUp` has begun. */
+  announcedLogout?(): Promise<void> | undefined;
+  /** Ends every session that the browser has. */
+  endAllSessions?(): Promise<void>;
+  /** Deletes the cookies of a session that has ended. */
+  forget?(sid: string): void;
 }
 
-export const sendNote = (response: HttpResponse, note: SessionNote | undefined): void =>
-  response.setHeader(SESSION_HEADER, note && writeSessionNote(note));
+/** The request's Bearer token, if it has one (RFC 6750, section 2.1). */
+export const bearerTokenOf = ({ request, params }: Exchange): string | undefined =>
+  params?.[TOKEN_PARAM] ?? readBearer(request.header('authorization'));
 
-export const refusalNote = (
-  presented: string | undefined,
-  hasOneCookie = false,
-): SessionNote | undefined =>
-  presented === undefined
-    ? undefined
-    : { kind: 'refused', tag: refusalTag(presented), hasOneCookie };
+const SESSION_HEADER_NAME = SESSION_HEADER.toLowerCase();
 
-/** An expired token will do for a logout: another copy of the session may have slid on. */
-export async function sessionOfJwt({ tokens }: Core, jwt: string): Promise<NamedSession> {
-  const token = await tokens.verify(jwt);
-  const identity = typeof token === 'string' ? undefined : token.identity;
-  return { sid: identity?.sid, identity };
+/** What a client in cookie mode says about its session. A Bearer client sends no such header. */
+export const cookieStateOf = ({ request, params }: Exchange): string | undefined =>
+  params?.[SESSION_HEADER] ?? request.header(SESSION_HEADER_NAME);
+
+export const sendSessionHeader = (response: HttpResponse, value: SessionHeader | undefined): void =>
+  response.setHeader(SESSION_HEADER, value && writeSessionHeader(value));
+
+/** The client stores the token and sends it in a header. Each response brings the next one. */
+export function bearerTransport(
+  exchange: Exchange,
+  jwt?: string,
+  isCookieClient = false,
+): Transport {
+  const { response, services } = exchange;
+  const { settings, tokens, sessions } = services;
+  const transport: Transport = {
+    read() {
+      if (jwt === undefined) return { token: 'missing', presented: undefined };
+      return andThen(tokens.verify(jwt), (token) => ({ token, presented: jwt }));
+    },
+
+    forLogin() {
+      if (!isCookieClient) return transport;
+      throw badRequest(
+        'The client is in cookie mode. Pass `cookie: true` to createAuth, and send no Bearer token.',
+      );
+    },
+
+    sendToken(token, cause) {
+      // The client's link recognises `authRouter`'s login by its path. It must be told of any other.
+      if (cause === 'custom-login') sendSessionHeader(response, { kind: 'custom-login' });
+      if (cause === 'login') sendSessionHeader(response, undefined);
+      response.setHeader(settings.responseHeader, writeBearer(token.jwt));
+    },
+
+    sendRefusal(presented) {
+      response.setHeader(settings.responseHeader, undefined);
+      sendSessionHeader(
+        response,
+        presented === undefined ? undefined : { kind: 'refused', tag: refusalTag(presented) },
+      );
+    },
+
+    // The client drops its token by itself, and repeats a logout that has failed.
+    async endSession(_sid, identity) {
+      if (identity) await sessions.end(identity);
+    },
+  };
+  return transport;
 }

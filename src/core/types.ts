@@ -1,3 +1,5 @@
+// The types that an app meets: its users, its verifiers, and the events that it can listen to.
+
 /** A value, or a promise of it. */
 export type Awaitable<T> = T | Promise<T>;
 
@@ -13,7 +15,7 @@ export type Method<TFunction extends (...args: never[]) => unknown> = {
 /** A length of time with its unit, such as `'2s'`, `'30m'`, `'12h'` or `'30d'`. */
 export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
 
-/** A setting, or a function that gives it at first use, for builds that run with no environment. */
+/** A setting, or a function that returns it at first use, for builds that run with no environment. */
 export type Lazy<T> = T | (() => T | undefined);
 
 /** A person as an identity provider vouches for them. */
@@ -66,57 +68,23 @@ export interface FailedCheck {
   message: string;
 }
 
-/** What a verifier gets beside the token. */
+/** What a verifier receives besides the token. */
 export interface VerifyOptions {
   nonce?: string;
-  /** Takes the reason, before the verifier gives `null`. */
+  /** Call it with the reason before returning `null`. */
   onRefusal?: Method<(failed: FailedCheck) => void>;
 }
 
 /** Checks one provider's tokens. */
-export interface TokenVerifier {
+export interface Verifier {
   /** Unique among the verifiers; becomes `identityProvider`. */
   name: string;
-  /** Gives `null` for a token that is not this provider's or not valid. Throws if it cannot tell. */
+  /** Returns `null` for a token that is not this provider's or not valid. Throws if it cannot tell. */
   verifyToken: Method<(token: string, options: VerifyOptions) => Promise<BasicUser | null>>;
-  /** Loads the provider's side of a redirect. The package's own verifiers set it; do not write one. */
-  codeFlow?: (() => Promise<CodeFlow>) | undefined;
 }
 
-/** What an attempt to sign in by redirect sends in both of its steps. */
-export interface CodeRequest {
-  redirectUri: string;
-  /** PKCE's secret. */
-  codeVerifier: string;
-  /** The value whose SHA-256 is OpenID's `nonce`. */
-  nonce: string;
-}
-
-/** What a provider has sent to the callback. None of it is proven yet. */
-export interface CodeAnswer {
-  code: string;
-  iss?: string | undefined;
-  /** Apple's JSON with the person's name. */
-  user?: string | undefined;
-}
-
-/** The authorization code flow with one provider. */
-export interface CodeFlow {
-  authorizationUrl: Method<(request: CodeRequest, state: string) => Promise<string>>;
-  /** Gives the person, or the reason to refuse. Throws if it cannot tell. */
-  redeem: Method<
-    (
-      request: CodeRequest,
-      answer: CodeAnswer,
-      verifyToken: (token: string) => Promise<Verdict>,
-      /** Receives the provider's tokens as soon as there are any, so that no log shows them. */
-      onTokens?: (tokens: ProviderTokens) => void,
-    ) => Promise<Verdict>
-  >;
-}
-
-/** A verifier's answer: a person, or a refusal with any reason that it gave. */
-export type Verdict =
+/** A verifier's answer: a person, or a refusal with the reason if the verifier reported one. */
+export type VerifierResult =
   | { person: BasicUser; failed?: undefined }
   | { person?: undefined; failed: FailedCheck | undefined };
 
@@ -129,7 +97,7 @@ export interface UsersService<TUser extends User = User> {
    * a `TRPCError` with the code `UNAUTHORIZED`, `FORBIDDEN` or `NOT_FOUND`.
    */
   getUser?: Method<(id: string) => Awaitable<TUser | null>>;
-  /** Adds a provider to an account. Gives `false` if the identity belongs to another user. */
+  /** Adds a provider to an account. Returns `false` if the identity belongs to another user. */
   linkIdentity?: Method<(userId: string, person: BasicUser) => Awaitable<boolean>>;
 }
 
@@ -141,6 +109,24 @@ export interface Session {
   expiresAt: number;
 }
 
+/** What a client passes to `login` and `link`. */
+export interface LoginInput {
+  /** The provider's token. */
+  token: string;
+  /** The value whose SHA-256 is in the token, for verifiers with `nonce: true`. */
+  nonce?: string | undefined;
+}
+
+/** The request in which a login is made. `loginLimit.key` receives it. */
+export interface LoginRequest {
+  /** The address of the TCP peer, on adapters that report it. Never from a forwarding header. */
+  address: string | undefined;
+  /** Reads a request header. Trust only one that your own proxy overwrites. */
+  header: Method<(name: string) => string | undefined>;
+  /** The adapter's own request object, or Lambda's event. */
+  req: unknown;
+}
+
 /** What `login` and `refresh` return. */
 export interface LoginResult<TUser = User> {
   user: TUser;
@@ -148,52 +134,6 @@ export interface LoginResult<TUser = User> {
   token: string;
   /** In milliseconds since the epoch. */
   expiresAt: number;
-}
-
-/** A session as a `SessionStore` keeps it. Times are in milliseconds since the epoch. */
-export interface StoredSession {
-  id: string;
-  userId: string;
-  createdAt: number;
-  lastSeenAt: number;
-  /** After this, no token of the session is valid, and the record can go. */
-  expiresAt: number;
-  userAgent: string | null;
-}
-
-/** One row of `listSessions`. */
-export interface ListedSession extends Omit<StoredSession, 'userId' | 'expiresAt'> {
-  /** Whether the request came from this session. */
-  current: boolean;
-}
-
-/** Makes sessions revocable. A session is live for as long as the store holds it. */
-export interface SessionStore {
-  create: Method<(session: StoredSession) => Awaitable<void>>;
-  /** Records the times and tells whether the session is there. It must never create one. */
-  touch: Method<
-    (id: string, times: Pick<StoredSession, 'lastSeenAt' | 'expiresAt'>) => Awaitable<boolean>
-  >;
-  /** With `limit`, a store need give only that many, the newest first. */
-  list: Method<(userId: string, options?: { limit: number }) => Awaitable<StoredSession[]>>;
-  /** Removes one of the user's sessions, or all without `id`. Gives the IDs that it removed. */
-  revoke: Method<(userId: string, id?: string) => Awaitable<string[]>>;
-}
-
-/** One session's new times, for `touch.many`. */
-export type Touch = Pick<StoredSession, 'id' | 'lastSeenAt' | 'expiresAt'>;
-
-// A store may give `touch` and `getUser` a form that serves many sessions in one statement. It is a
-// property of the function, so that an app which replaces the function loses that form with it.
-
-/** `touch.many` gives the IDs of the sessions that are there. */
-export interface TouchesMany {
-  many(touches: Touch[]): Promise<string[]>;
-}
-
-/** `getUser.many` gives the users that it finds, in any order. */
-export interface GetsMany<TUser extends User = User> {
-  many(ids: string[]): Promise<TUser[]>;
 }
 
 /** Why a request has no session. */
@@ -211,7 +151,7 @@ export type RefusalReason =
   | 'origin'
   | 'identity-taken';
 
-/** What `onEvent` hears. No event holds a token, a secret or a provider's payload. */
+/** What `onEvent` receives. No event contains a token, a secret or a provider's payload. */
 export type AuthEvent =
   | { type: 'login'; userId: string; sessionId: string; identityProvider: string }
   | { type: 'link'; userId: string; identityProvider: string }
@@ -221,7 +161,7 @@ export type AuthEvent =
       reason: RefusalReason;
       path?: string;
       userId?: string;
-      /** For `provider-token`: the reason of each verifier that gave one. */
+      /** For `provider-token`: the reason of each verifier that reported one. */
       checks?: (FailedCheck & { verifier: string })[];
     }
   /** Something that the server depends on has failed, and may come back by itself. */

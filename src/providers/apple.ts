@@ -2,7 +2,6 @@ import { SignJWT } from 'jose/jwt/sign';
 import { importPKCS8 } from 'jose/key/import';
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
 import { ConfigError } from '../core/errors.js';
-import type { TokenVerifier } from '../core/types.js';
 import { isObject, type Json } from '../json.js';
 import {
   CODE_FLOW_OPTIONS,
@@ -18,6 +17,7 @@ import { keysAtUrl } from './shared/keys.js';
 import { profileOf } from './shared/profile.js';
 import { clientIdsSetting, type Setting, textSetting } from './shared/settings.js';
 import { notAnIdToken } from './shared/token-type.js';
+import type { TokenVerifier } from './types.js';
 
 /** Options of `appleVerifier`. The redirect needs `privateKey` with its two IDs, or a `clientSecret`. */
 export interface AppleOptions extends IdTokenOptions, OptionalSecretOptions {

@@ -1,9 +1,9 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import type { TokenVerifier } from '../core/types.js';
 import { createIdTokenVerifier, ID_TOKEN_OPTIONS, type IdTokenOptions } from './shared/id-token.js';
 import { keysAtUrl } from './shared/keys.js';
 import { mismatch } from './shared/refusal.js';
 import { clientIdsSetting, type Setting, textSetting } from './shared/settings.js';
+import type { TokenVerifier } from './types.js';
 
 /** Options of `cognitoVerifier`. */
 export interface CognitoOptions extends IdTokenOptions {

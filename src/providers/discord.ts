@@ -1,9 +1,9 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import type { TokenVerifier } from '../core/types.js';
 import { textOf } from '../json.js';
 import { CODE_FLOW_OPTIONS, type RequiredSecretOptions } from './code-flow/client.js';
 import { createOAuthVerifier } from './oauth.js';
 import { NETWORK_OPTIONS } from './shared/fetch-json.js';
+import type { TokenVerifier } from './types.js';
 
 /** Options of `discordVerifier`. */
 export interface DiscordOptions extends RequiredSecretOptions {

@@ -1,8 +1,8 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import type { TokenVerifier } from '../core/types.js';
 import { createIdTokenVerifier, ID_TOKEN_OPTIONS, type IdTokenOptions } from './shared/id-token.js';
 import { keysAtUrl } from './shared/keys.js';
 import { clientIdsSetting } from './shared/settings.js';
+import type { TokenVerifier } from './types.js';
 
 const KEYS_URL = 'https://limited.facebook.com/.well-known/oauth/openid/jwks/';
 

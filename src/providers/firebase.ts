@@ -1,7 +1,7 @@
 import type { JWTPayload } from 'jose';
 import { quote } from '../common/quote.js';
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import type { FailedCheck, TokenVerifier } from '../core/types.js';
+import type { FailedCheck } from '../core/types.js';
 import { isObject } from '../json.js';
 import {
   checkTimeIsPast,
@@ -11,6 +11,7 @@ import {
 } from './shared/id-token.js';
 import { keysAtUrl } from './shared/keys.js';
 import { type Setting, textSetting, warnIfUnset } from './shared/settings.js';
+import type { TokenVerifier } from './types.js';
 
 /** Options of `firebaseVerifier`. */
 export interface FirebaseOptions extends Omit<IdTokenOptions, 'clientIds' | 'nonce'> {

@@ -1,5 +1,4 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import type { TokenVerifier } from '../core/types.js';
 import { isObject, type Json, textOf } from '../json.js';
 import {
   CODE_FLOW_OPTIONS,
@@ -21,6 +20,7 @@ import {
 import { profileOf } from './shared/profile.js';
 import { mismatch, reportRefusal } from './shared/refusal.js';
 import { optionalUrlSetting, type Setting } from './shared/settings.js';
+import type { TokenVerifier } from './types.js';
 
 /** Options of `githubVerifier`. */
 export interface GitHubOptions extends RequiredSecretOptions {

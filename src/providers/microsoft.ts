@@ -1,9 +1,9 @@
 import type { JWTPayload } from 'jose';
 import { quote } from '../common/quote.js';
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import { checkSetting } from '../config/environment.js';
 import { ConfigError } from '../core/errors.js';
-import type { FailedCheck, TokenVerifier } from '../core/types.js';
+import { checkSetting } from '../core/options.js';
+import type { FailedCheck } from '../core/types.js';
 import { textOf } from '../json.js';
 import {
   CODE_FLOW_OPTIONS,
@@ -16,6 +16,7 @@ import { keysAtUrl } from './shared/keys.js';
 import { mismatch } from './shared/refusal.js';
 import { clientIdsSetting, requireText, type Setting } from './shared/settings.js';
 import { notAnIdToken } from './shared/token-type.js';
+import type { TokenVerifier } from './types.js';
 
 /** Options of `microsoftVerifier`. */
 export interface MicrosoftOptions extends IdTokenOptions, OptionalSecretOptions {

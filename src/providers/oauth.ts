@@ -1,6 +1,6 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import { ConfigError, demand } from '../core/errors.js';
-import type { Awaitable, Method, ProviderTokens, TokenVerifier, Verdict } from '../core/types.js';
+import { assertConfig, ConfigError } from '../core/errors.js';
+import type { Awaitable, Method, ProviderTokens, VerifierResult } from '../core/types.js';
 import { textOf } from '../json.js';
 import {
   type ClientAuth,
@@ -14,6 +14,7 @@ import { fetchProviderUser, NETWORK_OPTIONS } from './shared/fetch-json.js';
 import { profileOf } from './shared/profile.js';
 import { reportRefusal } from './shared/refusal.js';
 import { optionalUrlSetting, type Setting, urlSetting } from './shared/settings.js';
+import type { TokenVerifier } from './types.js';
 
 /** A person, from a provider's JSON. The members are `unknown`, because each is checked before use. */
 export interface OAuthProfile {
@@ -75,8 +76,8 @@ export function oauthVerifier<TUser = Record<string, unknown>>(
 ): TokenVerifier;
 export function oauthVerifier(options: OAuthOptions): TokenVerifier {
   warnOfUnknownOptions('oauthVerifier', options, OPTIONS);
-  demand(textOf(options.name) !== null, "oauthVerifier needs a `name`, such as 'gitea'.");
-  demand(
+  assertConfig(textOf(options.name) !== null, "oauthVerifier needs a `name`, such as 'gitea'.");
+  assertConfig(
     typeof options.profile === 'function',
     'oauthVerifier needs `profile`, such as (user) => ({ subject: user.id }).',
   );
@@ -109,7 +110,7 @@ export function createOAuthVerifier(
   };
 
   /** This access token is known to be this app's, because it came from the token endpoint. */
-  async function identify(tokens: ProviderTokens): Promise<Verdict> {
+  async function identify(tokens: ProviderTokens): Promise<VerifierResult> {
     const user = await fetchProviderUser(userUrl(), options, tokens.accessToken);
     const profile = await options.profile(user, tokens);
     if (!profile) {

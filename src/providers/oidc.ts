@@ -1,7 +1,7 @@
 import { quote } from '../common/quote.js';
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
 import { ConfigError } from '../core/errors.js';
-import type { BasicUser, TokenVerifier } from '../core/types.js';
+import type { BasicUser } from '../core/types.js';
 import { isObject, type Json, textOf } from '../json.js';
 import {
   type ClientAuth,
@@ -33,6 +33,7 @@ import {
   type Setting,
   urlSetting,
 } from './shared/settings.js';
+import type { TokenVerifier } from './types.js';
 
 /** Options of `oidcVerifier`. */
 export interface OidcOptions extends IdTokenOptions, OptionalSecretOptions {

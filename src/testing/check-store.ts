@@ -1,5 +1,6 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import type { SessionStore, UsersService } from '../core/types.js';
+import type { UsersService } from '../core/types.js';
+import type { SessionStore } from '../features/revocation/types.js';
 import { type Bench, must } from './store-checks/check.js';
 import { ROLE_CHECKS } from './store-checks/roles.js';
 import { SESSION_CHECKS } from './store-checks/sessions.js';

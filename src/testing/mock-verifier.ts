@@ -1,6 +1,7 @@
 import { ConfigError } from '../core/errors.js';
-import type { BasicUser, TokenVerifier } from '../core/types.js';
-import { isProduction } from '../diagnosis/console.js';
+import { isProduction } from '../core/log.js';
+import type { BasicUser } from '../core/types.js';
+import type { TokenVerifier } from '../providers/types.js';
 
 /**
  * Accepts the given tokens and refuses all others, so that a pipeline runs with no provider. The

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { createBoundedMap } from '../limits/bounded-map.js';
+import { createBoundedMap } from '../core/limits.js';
 import { readBearer } from '../protocol.js';
 import { pickerPage, postingPage, type TestPerson } from './provider-page.js';
 import type { TestAnswer, TestProvider, TestRequest } from './test-provider.js';

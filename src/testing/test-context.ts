@@ -1,14 +1,11 @@
-import { chooseCarrier } from '../carriers/choose.js';
 import { Caller } from '../core/caller.js';
+import { type AuthContext, contextOf, exchangeOf } from '../core/context.js';
 import { ConfigError } from '../core/errors.js';
-import { coreOf } from '../core/features.js';
-import { HttpRequest } from '../core/http.js';
-import { buildIdentity } from '../core/identity.js';
+import { createIdentity, nowInSeconds } from '../core/identity.js';
+import { coreOf } from '../core/plugin.js';
+import type { Sessions } from '../core/sessions.js';
+import { bearerTransport } from '../core/transport.js';
 import type { User } from '../core/types.js';
-import { HttpResponse } from '../http/response.js';
-import { Allowance } from '../limits/allowance.js';
-import { nowInSeconds } from '../token/lifetime.js';
-import { type AuthContext, ContextAuth } from '../trpc/request-auth.js';
 
 /**
  * A user with a new ID and no roles, unless `overrides` say otherwise.
@@ -45,17 +42,25 @@ export function testContext<TUser extends User>(
 export function testContext(auth: object, user: User | null): AuthContext {
   const core = coreOf(auth);
   if (!core) throw new ConfigError('testContext takes the result of createAuth() first.');
-  const exchange = { core, request: new HttpRequest({}), response: new HttpResponse() };
-  const caller = new Caller(exchange, chooseCarrier(exchange, 'api'));
+  const exchange = exchangeOf(core, {});
+  const caller = new Caller(exchange, bearerTransport(exchange));
   if (user) {
+    // No store knows this session, and a test may move the clock, so it always counts as live.
+    const sessions: Sessions = {
+      ...core.sessions,
+      check: (token) => token.identity,
+      nextCheckAt: () => Infinity,
+    };
+    exchange.services = { ...core, sessions };
     const now = nowInSeconds();
-    const identity = buildIdentity(
-      core.settings,
-      { sid: crypto.randomUUID(), authTime: now },
+    const identity = createIdentity(core.settings, {
+      sid: crypto.randomUUID(),
+      authTime: now,
       user,
-    );
-    caller.assume({ jwt: '', iat: now, exp: now + core.settings.ttlSeconds, identity });
+    });
+    const token = { jwt: '', iat: now, exp: now + core.settings.ttlSeconds(), identity };
+    caller.setCredential({ token, presented: undefined });
+    void caller.check();
   }
-  const allowance = new Allowance('at-once');
-  return { auth: new ContextAuth({ caller, response: exchange.response, allowance }) };
+  return contextOf({ core, caller, isLongLived: true });
 }

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { decodeJwt } from 'jose';
 import { googleVerifier } from 'trpc-essentials/google';
 import { expect, test, vi } from 'vitest';
-import { parseDuration } from '../../src/config/duration.js';
+import { parseDuration } from '../../src/core/options.js';
 import { createApp, people, SECRET, testAuth } from '../support/app.js';
 
 test.each([

@@ -1,7 +1,7 @@
 import { initTRPC } from '@trpc/server';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compileRules } from '../../src/features/rules/rules.js';
+import { compileRules } from '../../src/features/rules/patterns.js';
 import { createApp, editableUsers, testAuth } from '../support/app.js';
 import { codeOf, request } from '../support/clients.js';
 import { advance, MINUTE } from '../support/clock.js';

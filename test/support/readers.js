@@ -12,9 +12,9 @@ import { HttpRequest } from '../../src/core/http.js';
 import { scrubError } from '../../src/core/scrub.js';
 import { readJar } from '../../src/features/cookies/jar.js';
 import { checkCookie } from '../../src/features/cookies/options.js';
-import { asMistake } from '../../src/features/database-errors/explain.js';
+import { explainDatabaseError } from '../../src/features/database-errors/explain.js';
 import { networkOf } from '../../src/features/login-limit/network.js';
-import { compileRules } from '../../src/features/rules/rules.js';
+import { compileRules } from '../../src/features/rules/patterns.js';
 import { isPageVisit } from '../../src/frameworks/next/page-visit.js';
 import * as protocol from '../../src/protocol.js';
 import { profileOf } from '../../src/providers/shared/profile.js';
@@ -42,8 +42,8 @@ function returnToOrCode(text) {
 export const PARSERS = {
   'a Bearer header': (text) => protocol.readBearer(`Bearer ${text}`),
   'a marker': (text) => protocol.readMarker(`cookie.${text}`),
-  'the header of a request in cookie mode': protocol.readCookieClaim,
-  'the header of a response': protocol.readSessionNote,
+  'the header of a request in cookie mode': protocol.readCookieState,
+  'the header of a response': protocol.readSessionHeader,
   "an error's message": (message) => errorOfCall({ message }).code,
   'a landing URL': (text) => protocol.readLanding(`/#essentials-attempt=${text}`),
   returnTo: returnToOrCode,
@@ -62,7 +62,7 @@ export const PARSERS = {
   'a name': (name) => profileOf({ name }, false),
   "someone else's error": (text) => scrubError(new Error(text), [text.slice(0, 40), text]).stack,
   "a database's error": (message) => [
-    asMistake({ message })?.name,
+    explainDatabaseError({ message })?.name,
     reasonIf('duplicate', { message })?.length,
   ],
 };

@@ -1,33 +1,35 @@
-// A token can be older or newer than this instance's `claims`. This file makes of its values what
-// the schema would give: unknown fields go, new ones take their defaults, and no transform runs on
-// what it has made before.
+// Reads a token's stored values through this instance's `claims` schema, which may be older or newer
+// than the one that wrote them. Unknown fields are dropped, and new ones get their defaults.
+//
+// A schema validates input, but a token stores output. The two differ only where the schema has a
+// transform, so most of this file is about not applying a transform to its own result.
 
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import {
   hasTransform,
   isKnownVendor,
+  type Members,
+  membersOf,
   outputSchemaOf,
-  type Parts,
-  partsOf,
   type Schema,
 } from '../../compat/schema-definitions.js';
 import { isObject } from '../../json.js';
 
-/** The result for a value that the schema cannot have made, and cannot take as its input. */
-export const UNFIT = Symbol('unfit');
+/** The result for a value that is neither an output nor a valid input of the schema. */
+const INVALID = Symbol('unfit');
 
 type Path = PropertyKey[];
 
-export async function fit(schema: Schema, stored: unknown): Promise<unknown> {
-  if (!isKnownVendor(schema)) return fitOpaque(schema, stored);
+export async function readStored(schema: Schema, stored: unknown): Promise<unknown> {
+  if (!isKnownVendor(schema)) return readWithOtherLibrary(schema, stored);
   if (stored === undefined || !transforms(schema)) return outputOf(schema, stored);
-  const piped = outputSchemaOf(schema);
-  if (piped) {
-    const output = await outputOf(piped, stored);
-    return output === UNFIT ? outputOf(schema, stored) : output;
+  const outputSchema = outputSchemaOf(schema);
+  if (outputSchema) {
+    const output = await outputOf(outputSchema, stored);
+    return output === INVALID ? outputOf(schema, stored) : output;
   }
-  const parts = partsOf(schema);
-  return parts ? fitParts(schema, parts, stored) : fitTransformed(schema, stored);
+  const members = membersOf(schema);
+  return members ? readMembers(schema, members, stored) : readTransformed(schema, stored);
 }
 
 const transforming = new WeakMap<Schema, boolean>();
@@ -41,81 +43,84 @@ async function validate(schema: Schema, input: unknown): Promise<StandardSchemaV
   try {
     return await schema['~standard'].validate(input);
   } catch {
-    // A transform can throw at what is no input of its own.
+    // A transform may throw at a value that was never meant as its input.
     return { issues: [{ message: 'The schema has thrown.' }] };
   }
 }
 
 export async function outputOf(schema: Schema, input: unknown): Promise<unknown> {
   const result = await validate(schema, input);
-  return result.issues ? UNFIT : result.value;
+  return result.issues ? INVALID : result.value;
 }
 
-/** Takes a container apart, so that a transform in one member does not keep the others from being checked. */
-async function fitParts(schema: Schema, parts: Parts, stored: unknown): Promise<unknown> {
-  if ('item' in parts && Array.isArray(stored)) {
-    const items = await Promise.all(stored.map((item) => fit(parts.item, item)));
-    return items.includes(UNFIT) ? UNFIT : items;
+/** Reads each member of an object or an array by itself, so that those with no transform are still validated. */
+async function readMembers(schema: Schema, members: Members, stored: unknown): Promise<unknown> {
+  if ('item' in members && Array.isArray(stored)) {
+    const items = await Promise.all(stored.map((item) => readStored(members.item, item)));
+    return items.includes(INVALID) ? INVALID : items;
   }
-  if ('item' in parts || !isObject(stored)) return outputOf(schema, stored);
-  const declared = 'fields' in parts ? parts.fields : {};
-  const rest = 'fields' in parts ? parts.rest : parts.value;
+  if ('item' in members || !isObject(stored)) return outputOf(schema, stored);
+  const declared = 'fields' in members ? members.fields : {};
+  const rest = 'fields' in members ? members.rest : members.value;
   const entries: [string, unknown][] = [];
   for (const name of new Set([...Object.keys(declared), ...Object.keys(stored)])) {
     const field = (Object.hasOwn(declared, name) && declared[name]) || rest;
     if (field === 'dropped') continue;
-    const value = field === 'kept' ? stored[name] : await fit(field, stored[name]);
-    if (value === UNFIT) return UNFIT;
+    const value = field === 'kept' ? stored[name] : await readStored(field, stored[name]);
+    if (value === INVALID) return INVALID;
     if (value !== undefined) entries.push([name, value]);
   }
   return Object.fromEntries(entries);
 }
 
-/** Inputs of each type, to find out what type a transform makes. */
-const STAND_INS: unknown[] = [new Date(0), 0n, '', 0, false, [], {}];
+/** An input of each type, to find out what type a transform returns. docs/server.md lists them. */
+const SAMPLES: unknown[] = [new Date(0), 0n, '', 0, false, [], {}];
 
 /** A transform's input is not in the token, so only the type of its output can be checked. */
-async function fitTransformed(schema: Schema, stored: unknown): Promise<unknown> {
+async function readTransformed(schema: Schema, stored: unknown): Promise<unknown> {
   const output = await outputOf(schema, stored);
-  // A value of another type than the transform makes is from before it was added.
-  if (output !== UNFIT) return isSameType(output, stored) ? stored : output;
-  const outputs = await Promise.all([...STAND_INS, null].map((input) => outputOf(schema, input)));
+  // If the transform returns another type, the value was stored before the transform was added.
+  if (output !== INVALID) return isSameType(output, stored) ? stored : output;
+  const outputs = await Promise.all([...SAMPLES, null].map((input) => outputOf(schema, input)));
   const types = outputs
-    .filter((one) => one !== UNFIT)
+    .filter((one) => one !== INVALID)
     .map(typeOf)
     .filter((type) => type !== 'nothing');
-  return stored === null || types.length === 0 || types.includes(typeOf(stored)) ? stored : UNFIT;
+  return stored === null || types.length === 0 || types.includes(typeOf(stored)) ? stored : INVALID;
 }
 
-/** A value that the schema rejects stands only where it can be seen to make that type out of another. */
-async function fitOpaque(schema: Schema, stored: unknown): Promise<unknown> {
+/**
+ * For a library whose schemas cannot be inspected. A value that the schema rejects is accepted only if
+ * a sample of another type, put in its place, is transformed into the value's type.
+ */
+async function readWithOtherLibrary(schema: Schema, stored: unknown): Promise<unknown> {
   const result = await validate(schema, stored);
   if (!result.issues) return reconcile(stored, result.value);
   const paths = result.issues.map(pathOf);
   let input = stored;
-  for (const path of paths) input = await withStandIn(schema, input, path);
+  for (const path of paths) input = await withSample(schema, input, path);
   const output = await outputOf(schema, input);
   const isTransformed = (path: Path) =>
     valueAt(stored, path) !== undefined &&
     typeOf(valueAt(output, path)) === typeOf(valueAt(stored, path)) &&
     typeOf(valueAt(input, path)) !== typeOf(valueAt(stored, path));
-  if (output === UNFIT || !paths.every(isTransformed)) return UNFIT;
+  if (output === INVALID || !paths.every(isTransformed)) return INVALID;
   const keepStored = (value: unknown, path: Path) => replaceAt(value, path, valueAt(stored, path));
   return paths.reduce(keepStored, reconcile(stored, output));
 }
 
-async function withStandIn(schema: Schema, input: unknown, path: Path): Promise<unknown> {
+async function withSample(schema: Schema, input: unknown, path: Path): Promise<unknown> {
   const isAtPath = (issue: StandardSchemaV1.Issue) =>
     path.every((key, index) => pathOf(issue)[index] === key);
-  for (const standIn of STAND_INS) {
-    const tried = replaceAt(input, path, standIn);
+  for (const sample of SAMPLES) {
+    const tried = replaceAt(input, path, sample);
     if (!(await validate(schema, tried)).issues?.some(isAtPath)) return tried;
   }
   return input;
 }
 
 /**
- * `output` has been through the schema twice, so it gives the form, and `stored` the values. A
+ * `output` has been through the schema twice, so only its shape counts, and `stored` has the values. A
  * stored value of another type is from before the transform was added, and the output replaces it.
  */
 function reconcile(stored: unknown, output: unknown): unknown {
@@ -135,7 +140,7 @@ function typeOf(value: unknown): string {
   return Array.isArray(value) ? 'array' : typeof value;
 }
 
-/** A transform may give `null` for some inputs, so that fits any type. */
+/** A transform may return `null` for some inputs, so `null` matches any type. */
 const isSameType = (a: unknown, b: unknown): boolean =>
   typeOf(a) === typeOf(b) || typeOf(a) === 'nothing' || typeOf(b) === 'nothing';
 

@@ -9,23 +9,23 @@
 //
 // A third cookie, named by the logout mark, cancels a session whose logout is not recorded yet.
 
-import type { HttpRequest } from '../../core/http.js';
-import type { Cookie } from '../../http/response.js';
+import { parseCookies } from '../../common/cookie-header.js';
+import type { Cookie, HttpRequest } from '../../core/http.js';
 import { readLogoutMark, SESSION_ID, writeLogoutMark } from '../../protocol.js';
 import type { CookieSettings } from './options.js';
 
 const LOOPBACK = /^(?:localhost|[\w.-]+\.localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?$/i;
 
-/** Who gets a cookie: the server's own host, or all hosts under `cookie.domain`. */
-interface Scope {
-  /** Starts the cookie's name. A request tells nothing else about a cookie's attributes. */
+/** Which hosts receive a cookie: the server's own, or all under `cookie.domain`. */
+interface CookieScope {
+  /** Starts the cookie's name. A request says nothing else about a cookie's attributes. */
   prefix: string;
   secure: boolean;
   isShared: boolean;
 }
 
-/** Browsers take a `__Host-` cookie only from the very host, and both `__` kinds only over HTTPS. */
-const SCOPES: Scope[] = [
+/** Browsers accept a `__Host-` cookie only from that very host, and both `__` prefixes only over HTTPS. */
+const SCOPES: CookieScope[] = [
   { prefix: '__Host-', secure: true, isShared: false },
   { prefix: '__Secure-', secure: true, isShared: true },
   { prefix: 'shared-', secure: false, isShared: true },
@@ -37,7 +37,7 @@ export interface SessionCookies {
   jwt: string | undefined;
   loginAt: number | undefined;
   /** A session stays in the scope that it began in, so setting `cookie.domain` signs nobody out. */
-  scope: Scope;
+  scope: CookieScope;
 }
 
 /** Our cookies in one request. */
@@ -55,17 +55,21 @@ type CookieKind = 'token' | 'login';
 
 const KINDS: CookieKind[] = ['token', 'login'];
 
-const writeName = (cookieName: string, kind: CookieKind, scope: Scope, sid: string): string =>
+const nameOf = (cookieName: string, kind: CookieKind, scope: CookieScope, sid: string): string =>
   `${scope.prefix}${cookieName}-${kind}.${sid}`;
 
 interface SentCookie {
   kind: CookieKind;
   sid: string;
-  scope: Scope;
+  scope: CookieScope;
   value: string;
 }
 
-function readCookie(name: string, value: string, cookieName: string): SentCookie | undefined {
+function parseSessionCookie(
+  name: string,
+  value: string,
+  cookieName: string,
+): SentCookie | undefined {
   const scope = SCOPES.find(
     ({ prefix }) => name.startsWith(prefix) && name.startsWith(cookieName, prefix.length),
   );
@@ -79,8 +83,8 @@ function readCookie(name: string, value: string, cookieName: string): SentCookie
 export function readJar(settings: CookieSettings, request: HttpRequest): Jar {
   const loggedOut = new Set<string>();
   const ours: SentCookie[] = [];
-  for (const [name, value] of request.cookies) {
-    const cookie = readCookie(name, value, settings.name);
+  for (const [name, value] of parseCookies(request.header('cookie'))) {
+    const cookie = parseSessionCookie(name, value, settings.name);
     const cancelled = cookie ? undefined : readLogoutMark(name, settings.name);
     if (cookie) ours.push(cookie);
     if (cancelled && SESSION_ID.test(cancelled)) loggedOut.add(cancelled);
@@ -89,10 +93,10 @@ export function readJar(settings: CookieSettings, request: HttpRequest): Jar {
     settings.secure ??
     (ours.some(({ scope }) => scope.secure) ||
       !LOOPBACK.test(request.host ?? '') ||
-      request.isHttps);
+      isHttps(request));
   const sessions = new Map<string, SessionCookies>();
   for (const { kind, sid, scope, value } of ours) {
-    // Any other may have been planted by a sibling domain.
+    // A cookie in a weaker scope may have been planted by a sibling domain.
     if (scope.secure !== secure || (scope.isShared && !settings.domain())) continue;
     const session = sessions.get(sid) ?? { jwt: undefined, loginAt: undefined, scope };
     if (kind === 'token') session.jwt = value;
@@ -100,6 +104,13 @@ export function readJar(settings: CookieSettings, request: HttpRequest): Jar {
     sessions.set(sid, session);
   }
   return { settings, secure, sessions, loggedOut };
+}
+
+/** A client can forge these hints, but that only makes its own cookie stricter. */
+function isHttps(request: HttpRequest): boolean {
+  const { url, socket } = request.raw;
+  const hints = [url, request.header('x-forwarded-proto'), request.header('origin')];
+  return socket?.encrypted === true || hints.some((hint) => hint?.startsWith('https'));
 }
 
 export const emptied = (jar: Jar): Jar => ({ ...jar, sessions: new Map(), loggedOut: new Set() });
@@ -119,11 +130,11 @@ type Content = Pick<Cookie, 'value' | 'maxAge'>;
 /** A session's token cookie or login cookie, to be set. */
 export function sessionCookie(jar: Jar, kind: CookieKind, sid: string, content: Content): Cookie {
   const domain = jar.settings.domain();
-  const forNewSession = ({ secure, isShared }: Scope) =>
+  const forNewSession = ({ secure, isShared }: CookieScope) =>
     secure === jar.secure && isShared === (domain !== undefined);
   // The cast holds: there is a scope for each pair of values.
-  const scope = jar.sessions.get(sid)?.scope ?? (SCOPES.find(forNewSession) as Scope);
-  const name = writeName(jar.settings.name, kind, scope, sid);
+  const scope = jar.sessions.get(sid)?.scope ?? (SCOPES.find(forNewSession) as CookieScope);
+  const name = nameOf(jar.settings.name, kind, scope, sid);
   const { value, maxAge } = content;
   return { name, value, maxAge, secure: scope.secure, domain: scope.isShared ? domain : undefined };
 }

@@ -1,21 +1,28 @@
-import { type CookieWriter, MAX_SESSIONS_PER_REQUEST } from '../../carriers/cookie-writer.js';
-import { type Exchange, sessionOfJwt } from '../../core/transport.js';
-import { hasLoginCookie, type Jar, loginsIn } from './jar.js';
+// Ends a browser's sessions. The token cookie is the only proof of a session, and the store needs that
+// proof. So if the store is down, the token cookie stays, cancelled by a logout cookie, and each later
+// request tries again.
 
-/**
- * Ends a browser's sessions. The token cookie is the only proof of a session, so it stays, cancelled
- * by the logout cookie, until the store has recorded the end. Each request tries again until then.
- */
-export function createCookieLogout({ core }: Exchange, jar: Jar, cookies: CookieWriter) {
-  /** Sessions that this request has failed to end. */
+import type { Identity } from '../../core/identity.js';
+import type { Services } from '../../core/transport.js';
+import { hasLoginCookie, type Jar, loginsIn } from './jar.js';
+import { type CookieWriter, MAX_SESSIONS_PER_REQUEST } from './writer.js';
+
+export function createCookieLogout(
+  { tokens, sessions }: Services,
+  jar: Jar,
+  cookies: CookieWriter,
+  hasSessionStore: boolean,
+) {
+  /** Sessions that this request has failed to end in the store. */
   const unrecorded = new Set<string>();
 
-  async function record(sid: string): Promise<void> {
-    const { identity } = await sessionOfJwt(core, jar.sessions.get(sid)?.jwt ?? '');
-    if (identity) await core.sessions.end(identity);
+  /** An expired token will do as proof, because a copy of it may have been refreshed since. */
+  async function endInStore(sid: string): Promise<void> {
+    const token = await tokens.verify(jar.sessions.get(sid)?.jwt ?? '');
+    if (typeof token !== 'string') await sessions.end(token.identity);
   }
 
-  /** Takes one session out of use, and leaves what it takes to end it later. */
+  /** Takes a session out of use, and keeps its token cookie so that a later request can end it. */
   function cancel(sid: string): void {
     if (!jar.sessions.has(sid)) return;
     unrecorded.add(sid);
@@ -23,26 +30,33 @@ export function createCookieLogout({ core }: Exchange, jar: Jar, cookies: Cookie
     cookies.setLogout(sid);
   }
 
-  /** Finishes what `cancel` has begun. A failure has been reported, and stops no call. */
-  async function finishCancelled(sids: string[]): Promise<void> {
+  /** Finishes what `cancel` began in an earlier request. */
+  async function endCancelled(sids: string[]): Promise<void> {
     for (const sid of sids) unrecorded.add(sid);
     for (const sid of sids) {
-      await record(sid);
+      await endInStore(sid);
       unrecorded.delete(sid);
       cookies.deleteAll(sid);
     }
   }
 
   return {
-    cancel,
+    async endOne(sid: string, identity: Identity | undefined): Promise<void> {
+      try {
+        await (identity ? sessions.end(identity) : endInStore(sid));
+      } catch (error) {
+        cancel(sid);
+        throw error;
+      }
+      cookies.deleteAll(sid);
+    },
 
-    /** Ends them all, so that no earlier one comes to the surface. */
     async endAll(): Promise<void> {
       const logins = loginsIn(jar);
       const all = [...new Set([...logins, ...jar.sessions.keys()])];
       const now = all.slice(0, MAX_SESSIONS_PER_REQUEST);
       try {
-        for (const sid of now) await record(sid);
+        for (const sid of now) await endInStore(sid);
       } catch (error) {
         for (const sid of now) {
           unrecorded.add(sid);
@@ -51,26 +65,25 @@ export function createCookieLogout({ core }: Exchange, jar: Jar, cookies: Cookie
         throw error;
       }
       for (const sid of new Set([...now, ...jar.loggedOut])) cookies.deleteAll(sid);
-      // One cancelled session cancels them all, and has the next request go on from here.
+      // One logout cookie cancels all remaining sessions, and makes the next request go on with them.
       const next = logins[MAX_SESSIONS_PER_REQUEST];
       if (next) cookies.setLogout(next);
     },
 
-    /** Clears what late responses and earlier logouts have left behind. */
+    /** Deletes the cookies that late responses and earlier logouts have left behind. */
     clearLeftovers(): Promise<void> | undefined {
       const cancelled: string[] = [];
       for (const sid of new Set([...jar.sessions.keys(), ...jar.loggedOut])) {
         if (hasLoginCookie(jar, sid)) continue;
-        const isCancelled =
-          core.settings.sessions && jar.loggedOut.has(sid) && jar.sessions.has(sid);
-        if (isCancelled) cancelled.push(sid);
+        if (hasSessionStore && jar.loggedOut.has(sid) && jar.sessions.has(sid)) cancelled.push(sid);
         else cookies.deleteAll(sid);
       }
       if (cancelled.length === 0) return undefined;
-      return finishCancelled(cancelled.slice(0, MAX_SESSIONS_PER_REQUEST)).catch(() => {});
+      // A failure has been logged, and stops no call.
+      return endCancelled(cancelled.slice(0, MAX_SESSIONS_PER_REQUEST)).catch(() => {});
     },
 
-    /** Makes way for a new session. */
+    /** Removes the earlier sessions before a login sets the cookies of a new one. */
     clearForLogin(): void {
       for (const sid of new Set([...loginsIn(jar), ...jar.sessions.keys()])) {
         if (unrecorded.has(sid)) cancel(sid);

@@ -1,8 +1,20 @@
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
-import { checkOption, tidy } from '../../config/environment.js';
-import { demand } from '../../core/errors.js';
-import type { CookieOptions } from '../../options.js';
+import { assertConfig } from '../../core/errors.js';
+import { checkOption, trimSetting } from '../../core/options.js';
+import type { Lazy } from '../../core/types.js';
 import { DEFAULT_COOKIE_NAME, isCookieName } from '../../protocol.js';
+
+/** Settings of the HttpOnly cookie transport. */
+export interface CookieOptions {
+  /** Origins besides the server's own that may use the cookie, such as `https://app.example.com`. */
+  origins?: Lazy<readonly (string | undefined)[]>;
+  /** Starts the cookies' names, for apps that share a host. Give `createTokenStore` the same. Default: `'essentials'`. */
+  name?: string;
+  /** A parent domain, such as `example.com`, whose hosts all get the cookies. By default only the server's own does. */
+  domain?: Lazy<string> | undefined;
+  /** By default, cookies are `Secure` everywhere but on plain HTTP to a loopback host. */
+  secure?: boolean;
+}
 
 /** The `cookie` option, checked. The two functions read a setting that may be lazy. */
 export interface CookieSettings {
@@ -15,7 +27,7 @@ export interface CookieSettings {
 export function checkCookie(options: CookieOptions): CookieSettings {
   warnOfUnknownOptions('`cookie`', options, ['origins', 'secure', 'name', 'domain']);
   const { name = DEFAULT_COOKIE_NAME, secure, origins = [], domain } = options;
-  demand(
+  assertConfig(
     isCookieName(name),
     "`cookie.name` must be up to 32 letters, digits, - and _, and start with a letter, such as 'shop'.",
   );
@@ -29,17 +41,18 @@ export function checkCookie(options: CookieOptions): CookieSettings {
 
 function checkOrigins(origins: readonly (string | undefined)[] | undefined): string[] {
   const fix = "`cookie.origins` must list whole origins, such as ['https://app.example.com'].";
-  demand(Array.isArray(origins), fix);
+  assertConfig(Array.isArray(origins), fix);
   return origins.map((given) => {
-    const origin = typeof given === 'string' ? tidy(given) : '';
-    demand(/^https?:\/\/[^/*]+\/?$/i.test(origin) && URL.canParse(origin), fix);
+    const origin = typeof given === 'string' ? trimSetting(given) : '';
+    assertConfig(/^https?:\/\/[^/*]+\/?$/i.test(origin) && URL.canParse(origin), fix);
     return new URL(origin).origin;
   });
 }
 
 function checkDomain(given: string | undefined): string {
-  const domain = typeof given === 'string' ? tidy(given).toLowerCase().replace(/^\./, '') : '';
-  demand(
+  const domain =
+    typeof given === 'string' ? trimSetting(given).toLowerCase().replace(/^\./, '') : '';
+  assertConfig(
     /^[a-z\d-]+(\.[a-z\d-]+)+$/.test(domain),
     "`cookie.domain` must be a domain with no scheme or port, such as 'example.com'. Leave it out on localhost.",
   );

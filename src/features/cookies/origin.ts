@@ -1,14 +1,12 @@
 import type { HttpRequest } from '../../core/http.js';
+import type { Exchange } from '../../core/transport.js';
 import type { CookieSettings } from './options.js';
 
-/** A page must serve a link followed from another site, and an API must not. */
-export type RequestKind = 'page' | 'api';
-
-/** Whether the request comes from where the session's cookies may be used. This stops CSRF. */
+/** Whether the request comes from an origin that may use the session's cookies. This stops CSRF. */
 export function mayUseCookies(
   { origins }: CookieSettings,
   request: HttpRequest,
-  { kind, secure }: { kind: RequestKind; secure: boolean },
+  { kind, secure }: { kind: Exchange['kind']; secure: boolean },
 ): boolean {
   const origin = request.header('origin');
   const site = request.header('sec-fetch-site');
@@ -16,7 +14,7 @@ export function mayUseCookies(
   if (site === 'same-origin') return true;
   // Older browsers send no `Sec-Fetch-Site`.
   if (origin) return !site && origin === `${secure ? 'https' : 'http'}://${request.host}`;
-  // No browser, or an address that the user has typed.
+  // The client is not a browser, or this is an address that the user has typed.
   if (!site || site === 'none') return true;
   const isNavigation =
     request.header('sec-fetch-dest') === 'document' && (request.method ?? 'GET') === 'GET';

@@ -1,5 +1,6 @@
-import { ConfigError, isConfigError } from '../../core/errors.js';
-import { causesOf } from '../../core/scrub.js';
+// Recognises database errors that mean a wrong set-up and not an outage, from any `users` or `sessions`.
+
+import { ConfigError, causesOf } from '../../core/errors.js';
 
 /** A missing table or column, as PostgreSQL, MySQL and Prisma name it. SQLite has only its message. */
 const SCHEMA_CODES = ['42P01', '42703', 'ER_NO_SUCH_TABLE', 'ER_BAD_FIELD_ERROR', 'P2021', 'P2022'];
@@ -19,9 +20,8 @@ const ACCESS_CODES = [
   'ER_TABLEACCESS_DENIED_ERROR',
 ];
 
-/** Gives an error that names the fix if this failure will not pass by itself, and else nothing. */
-export function asMistake(error: unknown): Error | undefined {
-  if (isConfigError(error)) return error;
+/** Returns an error that names the fix, if this one will not pass by itself. */
+export function explainDatabaseError(error: unknown): Error | undefined {
   for (const { errorCode, code = errorCode, message } of causesOf(error)) {
     if (SCHEMA_CODES.includes(String(code)) || SCHEMA_MESSAGE.test(String(message))) {
       return new ConfigError(

@@ -1,72 +1,93 @@
-import { withDeadline } from '../../core/limits.js';
-import { errorFor, type Failures, isTRPCError } from '../../core/log.js';
-import { isObject, type Json } from '../../json.js';
-import type { LoginLimit, LoginRequest } from '../../options.js';
+// The `loginLimit` option: a rate limit on logins, through a limiter of rate-limiter-flexible.
+
+import { warnOfUnknownOptions } from '../../common/unknown-options.js';
+import { limitersIn } from '../../compat/rate-limiter-members.js';
+import { assertConfig, faultError, isTRPCError } from '../../core/errors.js';
+import type { Features } from '../../core/features.js';
+import { withTimeout } from '../../core/limits.js';
+import type { Log } from '../../core/log.js';
+import { hasMethods } from '../../core/options.js';
+import type { Awaitable, LoginRequest, Method } from '../../core/types.js';
+import { isObject } from '../../json.js';
 
 const LIMITER_TIMEOUT_MS = 3000;
 const PROBE_TIMEOUT_MS = 1000;
 
-/** Draws a point for a login. Throws if the limiter cannot tell. */
-export async function isWithinRate(
-  limit: LoginLimit,
-  failures: Failures,
-  request: LoginRequest,
+/** A limit on `login` and `link`. */
+export interface LoginLimit {
+  /** A limiter of rate-limiter-flexible. */
+  limiter: { consume(key: string): Promise<unknown> };
+  /** Says whose allowance a login draws on. Requests with no key share one allowance. */
+  key: Method<(request: LoginRequest) => Awaitable<string | null | undefined>>;
+}
+
+export function createLoginLimit(log: Log, limit: LoginLimit): Features['limitLogin'] {
+  assertConfig(
+    hasMethods(limit.limiter, 'consume') && hasMethods(limit, 'key'),
+    '`loginLimit` needs a `limiter` and a `key`, such as key: ({ address }) => address.',
+  );
+  warnOfUnknownOptions('`loginLimit`', limit, ['limiter', 'key']);
+  return async (request) => {
+    const key = await log.callApp('loginLimit', LIMITER_TIMEOUT_MS, () => limit.key(request));
+    if (!(await consumePoint(log, limit.limiter, key || 'unknown')))
+      throw log.refusal('rate-limit');
+  };
+}
+
+/** Returns whether the key had a point left. Throws if the limiter cannot tell. */
+async function consumePoint(
+  log: Log,
+  limiter: LoginLimit['limiter'],
+  key: string,
 ): Promise<boolean> {
-  const given = await failures.outside('loginLimit', LIMITER_TIMEOUT_MS, () => limit.key(request));
-  const key = given || 'unknown';
-  let isAnswered = false;
+  let hasAnswered = false;
   async function consume() {
     try {
-      await limit.limiter.consume(key);
+      await limiter.consume(key);
     } finally {
-      isAnswered = true;
+      hasAnswered = true;
     }
   }
 
   try {
-    await withDeadline(consume, LIMITER_TIMEOUT_MS);
+    await withTimeout(consume, LIMITER_TIMEOUT_MS);
     return true;
   } catch (rejection) {
     if (isTRPCError(rejection)) throw rejection;
-    if (!isAnswered && (await isPacing(limit.limiter, key))) return false;
-    const answers = answersIn(rejection);
-    const [fault] = answers
-      .filter((answer) => !isSpent(answer))
-      .map((error) => failures.report('loginLimit', error));
-    // One spent allowance settles it, even if another member of a union is down.
-    if (fault && !answers.some(isSpent)) throw errorFor(fault);
+    if (!hasAnswered && (await isDelayingOnPurpose(limiter, key))) return false;
+    const rejections = rejectionsIn(rejection);
+    const [fault] = rejections
+      .filter((one) => !isOverLimit(one))
+      .map((error) => log.failure('loginLimit', error));
+    // One limiter that is over its limit settles it, even if another member of a union is down.
+    if (fault && !rejections.some(isOverLimit)) throw faultError(fault);
     return false;
   }
 }
 
-/** A limiter rejects with its state when the allowance is spent, and with an Error when down. */
-const isSpent = (answer: unknown): boolean => isObject(answer) && 'msBeforeNext' in answer;
+/** A limiter rejects with its state when no point is left, and with an Error when its store is down. */
+const isOverLimit = (rejection: unknown): boolean =>
+  isObject(rejection) && 'msBeforeNext' in rejection;
 
-/** `RateLimiterUnion` rejects with the answer of each member that rejected, by its `keyPrefix`. */
-function answersIn(rejection: unknown): unknown[] {
-  if (!isObject(rejection) || rejection instanceof Error || isSpent(rejection)) return [rejection];
+/** `RateLimiterUnion` rejects with an object that has the rejection of each member, by its `keyPrefix`. */
+function rejectionsIn(rejection: unknown): unknown[] {
+  if (!isObject(rejection) || rejection instanceof Error || isOverLimit(rejection))
+    return [rejection];
   const members = Object.values(rejection);
   return members.length > 0 && members.every(isObject) ? members : [rejection];
 }
 
 /**
- * With `execEvenly`, a limiter holds an answer back to space calls out. That looks like a store
- * which hangs, except that the store still answers a question.
+ * With `execEvenly`, a limiter delays its answer to space calls out. That looks like a store which
+ * hangs, except that the store still answers `get`.
  */
-async function isPacing(limiter: unknown, key: string): Promise<boolean> {
-  const parts = partsOf(limiter);
-  if (!parts.some((part) => part.execEvenly === true)) return false;
+async function isDelayingOnPurpose(limiter: unknown, key: string): Promise<boolean> {
+  const limiters = limitersIn(limiter);
+  if (!limiters.some((one) => one.execEvenly === true)) return false;
   const probe = () =>
-    Promise.all(parts.map((part) => typeof part.get === 'function' && part.get(key)));
-  return withDeadline(probe, PROBE_TIMEOUT_MS).then(
+    Promise.all(limiters.map((one) => typeof one.get === 'function' && one.get(key)));
+  return withTimeout(probe, PROBE_TIMEOUT_MS).then(
     () => true,
     () => false,
   );
-}
-
-/** A limiter and those inside it. A union and a bursty limiter have no public way to list theirs. */
-function partsOf(limiter: unknown): Json[] {
-  if (!isObject(limiter)) return [];
-  const inner = [limiter._limiters, limiter._rateLimiter, limiter._burstLimiter, limiter.limiter];
-  return [limiter, ...inner.flat().flatMap(partsOf)];
 }

@@ -3,8 +3,8 @@ const IPV4_PREFIXES = ['0:0:0:0:0:ffff', '64:ff9b:0:0:0:0'];
 
 /**
  * A key for `loginLimit`: an IPv4 address as it is, and an IPv6 address as its /64, all of which
- * one subscriber holds. Of a header's list it takes the last entry, which the nearest proxy wrote.
- * It gives `undefined` for what is no address.
+ * one subscriber has. Of a header's list it takes the last entry, which the nearest proxy wrote.
+ * It returns `undefined` for a text that is not an address.
  *
  * @example
  * networkOf('2001:db8:0:1::7'); // '2001:db8:0:1::/64'
@@ -24,7 +24,7 @@ export function networkOf(address: string | null | undefined): string | undefine
   return halves.flatMap((half) => [Math.floor(half / 256), half % 256]).join('.');
 }
 
-/** The eight groups of an IPv6 address. The URL parser checks it, and gives it one spelling. */
+/** The eight groups of an IPv6 address. The URL parser checks it, and normalises its spelling. */
 function groupsOf(address: string): string[] | undefined {
   const url = `http://[${address}]`;
   if (!/^[\da-f:.]+$/i.test(address) || !URL.canParse(url)) return undefined;

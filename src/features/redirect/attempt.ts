@@ -1,12 +1,13 @@
+// What the three steps of a redirect share.
+
 import * as base64url from 'jose/base64url';
-import { isConfigError } from '../../core/errors.js';
-import { withDeadline } from '../../core/limits.js';
-import { errorFor, type Failures, isTRPCError, unavailable } from '../../core/log.js';
-import type { Settings } from '../../core/options.js';
-import { causesOf } from '../../core/scrub.js';
-import type { CodeAnswer, CodeRequest, FailedCheck } from '../../core/types.js';
-import { refuseToken } from '../../login/refuse-token.js';
+import { faultError, isConfigError, isTRPCError } from '../../core/errors.js';
+import { withTimeout } from '../../core/limits.js';
+import type { Log } from '../../core/log.js';
+import type { FailedCheck } from '../../core/types.js';
+import { logVerifierFailure, refuseLogin } from '../../core/verify.js';
 import { failureTag, REDIRECT_FAILURES, type RedirectFailure } from '../../protocol.js';
+import type { CodeAnswer, CodeRequest, TokenVerifier } from '../../providers/types.js';
 import type { RedirectSettings } from './options.js';
 import type { Seal } from './seal.js';
 
@@ -33,55 +34,55 @@ export interface Attempt {
 }
 
 /** An attempt with the provider's answer. It travels sealed, from the callback to `login` or `link`. */
-export interface Result extends Attempt {
+export interface AttemptResult extends Attempt {
   answer: CodeAnswer;
-  /** The value of the cookie that ties it to a browser. */
+  /** The value of the cookie that binds it to a browser. The name is part of the sealed format. */
   tie?: string | undefined;
 }
 
-/** What the three steps of a redirect share. */
-export interface Flow {
-  settings: Settings;
-  redirect: RedirectSettings;
-  failures: Failures;
+export interface Redirects {
+  verifiers: readonly TokenVerifier[];
+  settings: RedirectSettings;
+  log: Log;
   states: Seal<Attempt>;
-  results: Seal<Result>;
+  results: Seal<AttemptResult>;
 }
 
 export const randomText = (bytes: number): string =>
   base64url.encode(crypto.getRandomValues(new Uint8Array(bytes)));
 
-export function codeRequestOf({ redirect }: Flow, attempt: Attempt): CodeRequest {
+export function codeRequestOf({ settings }: Redirects, attempt: Attempt): CodeRequest {
   const { provider, codeVerifier, nonce } = attempt;
-  const redirectUri = `${redirect.callbackUrl()}/${encodeURIComponent(provider)}`;
+  // RFC 9700, section 4.4.2.2: each provider has a redirect URI of its own, against mix-up attacks.
+  const redirectUri = `${settings.callbackUrl()}/${encodeURIComponent(provider)}`;
   return { redirectUri, codeVerifier, nonce };
 }
 
-/** Tells the operator which check failed, and gives the client's error. */
+/** Tells the operator which check failed, and returns the client's error. */
 export function refuseAttempt(
-  { failures }: Flow,
+  { log }: Redirects,
   failure: RedirectFailure,
   provider: string | undefined,
   failed: FailedCheck | undefined,
 ): Error {
-  return refuseToken(failures, [{ verifier: provider ?? 'redirect', failed }], {
+  return refuseLogin(log, [{ verifier: provider ?? 'redirect', failed }], {
     headline: 'A sign-in by redirect was refused.',
     message: REDIRECT_FAILURES[failure],
     tag: failureTag(failure),
   });
 }
 
-/** Runs a step that may call the provider. As in `login`, the client takes any bad answer for an outage. */
+/** Runs a step that may call the provider. As in `login`, any bad answer from the provider is an outage to the client. */
 export async function withProvider<T>(
-  { failures }: Flow,
+  { log }: Redirects,
   { provider, secrets }: { provider: string; secrets: string[] },
   work: () => Promise<T>,
 ): Promise<T> {
   try {
-    return await withDeadline(work, PROVIDER_TIMEOUT_MS);
+    return await withTimeout(work, PROVIDER_TIMEOUT_MS);
   } catch (error) {
     if (isTRPCError(error)) throw error;
-    failures.report(provider, causesOf(error).find(isConfigError) ?? error, { secrets });
-    throw isConfigError(error) ? errorFor('misconfigured') : unavailable();
+    logVerifierFailure(log, provider, error, secrets);
+    throw faultError(isConfigError(error) ? 'misconfigured' : 'unavailable');
   }
 }

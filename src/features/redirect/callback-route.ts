@@ -1,5 +1,7 @@
+// Serves the callback on any framework: with a web `Request`, or with Node's request and response.
+
 import { readText } from '../../common/read-text.js';
-import { demand } from '../../core/errors.js';
+import { assertConfig } from '../../core/errors.js';
 import { type HeaderSource, HttpRequest } from '../../core/http.js';
 import { isObject } from '../../json.js';
 
@@ -47,17 +49,19 @@ export async function serveCallback(
 ): Promise<Response | undefined> {
   // A web request comes first, as Next.js and others pass a second argument of their own with it.
   if (isWebRequest(request)) {
-    const reply = await answer(await read(request, request.url, () => readForm(request.body)));
+    const reply = await answer(
+      await readRequest(request, request.url, () => readForm(request.body)),
+    );
     const headers = headersOf(reply);
     for (const cookie of reply.cookies ?? []) headers.push(['Set-Cookie', cookie]);
     return new Response(reply.text, { status: reply.status, headers });
   }
-  demand(
+  assertConfig(
     isNodeRequest(request) && isNodeResponse(response),
     "auth.callback takes a Request, or Node's (req, res). In Hono, pass it c.req.raw; in Fastify, request.raw and reply.raw.",
   );
   const url = request.originalUrl ?? request.url ?? '';
-  const reply = await answer(await read(request, url, () => readNodeForm(request)));
+  const reply = await answer(await readRequest(request, url, () => readNodeForm(request)));
   response.statusCode = reply.status;
   for (const [name, value] of headersOf(reply)) response.setHeader(name, value);
   if (reply.cookies) {
@@ -80,8 +84,8 @@ const isNodeRequest = (value: unknown): value is NodeRequest =>
 const isNodeResponse = (value: unknown): value is NodeResponse =>
   isObject(value) && typeof value.setHeader === 'function' && typeof value.end === 'function';
 
-/** The URL's origin is never read: only the settings say where this server is. */
-async function read(
+/** The URL's origin is never read: only the settings say where this server is, whatever the `Host` header says. */
+async function readRequest(
   req: Request | NodeRequest,
   url: string,
   form: () => Promise<string>,
@@ -112,6 +116,7 @@ async function readNodeForm(req: NodeRequest): Promise<string> {
 function headersOf({ status, location, text }: CallbackReply): [string, string][] {
   const headers: [string, string][] = [
     ['Cache-Control', 'no-store'],
+    // RFC 9700, section 4.2.4.
     ['Referrer-Policy', 'no-referrer'],
   ];
   if (location) headers.push(['Location', location]);

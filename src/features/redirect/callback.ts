@@ -1,15 +1,22 @@
 import { quote } from '../../common/quote.js';
-import { errorFor } from '../../core/log.js';
+import { faultError } from '../../core/errors.js';
 import { scrubText } from '../../core/scrub.js';
 import type { FailedCheck } from '../../core/types.js';
 import { fingerprint, type Landing, type RedirectFailure, writeLanding } from '../../protocol.js';
-import { type Attempt, codeRequestOf, type Flow, RESULT_MS, refuseAttempt } from './attempt.js';
-import { tieToBrowser } from './browser-binding.js';
+import {
+  type Attempt,
+  codeRequestOf,
+  RESULT_MS,
+  type Redirects,
+  refuseAttempt,
+} from './attempt.js';
+import { bindToBrowser } from './browser-binding.js';
 import type { CallbackReply, CallbackRequest } from './callback-route.js';
 
 /** The longest of each parameter that is passed on. Together they fit into what `login` takes. */
 const MAX_LENGTHS = { code: 4096, iss: 512, user: 1024 };
 
+// The error codes of RFC 6749, section 4.1.2.1, of OpenID Connect Core, section 3.1.2.6, and of some providers.
 const DENIALS =
   /^(access_denied|user_cancelled_\w+|(login|consent|interaction|account_selection)_required)$/;
 const OUTAGES = ['server_error', 'temporarily_unavailable'];
@@ -23,38 +30,44 @@ const WRONG_SETTINGS = [
   'application_suspended',
 ];
 
-type Fault = [RedirectFailure, FailedCheck];
+type Rejection = [RedirectFailure, FailedCheck];
 
-const invalid = (check: string, message: string): Fault => ['ATTEMPT_INVALID', { check, message }];
+const invalid = (check: string, message: string): Rejection => [
+  'ATTEMPT_INVALID',
+  { check, message },
+];
 
 /**
- * Step two: seals the provider's answer and sends it to the app. It calls nobody and starts no
+ * Step two: seals the provider's answer and sends it to the app. It calls no provider and starts no
  * session. It keeps no record either, so whoever has its URL can repeat it until the code is spent.
  */
-export async function answerCallback(flow: Flow, request: CallbackRequest): Promise<CallbackReply> {
+export async function handleCallback(
+  redirects: Redirects,
+  request: CallbackRequest,
+): Promise<CallbackReply> {
   if (!['GET', 'POST'].includes(request.method)) {
     return { status: 405, text: 'The callback takes GET and POST.' };
   }
   try {
-    return await sendToApp(flow, request);
+    return await sendToApp(redirects, request);
   } catch (error) {
     // Only a setting can throw, and then there is no place to send the user to.
-    return { status: 500, text: errorFor(flow.failures.report('redirect', error)).message };
+    return { status: 500, text: faultError(redirects.log.failure('redirect', error)).message };
   }
 }
 
-async function sendToApp(flow: Flow, request: CallbackRequest): Promise<CallbackReply> {
+async function sendToApp(redirects: Redirects, request: CallbackRequest): Promise<CallbackReply> {
   const { params } = request;
-  const appUrls = flow.redirect.appUrls();
-  const attempt = await flow.states.open(params.get('state') ?? '');
+  const appUrls = redirects.settings.appUrls();
+  const attempt = await redirects.states.open(params.get('state') ?? '');
   const appUrl = appUrls.find((url) => fingerprint(url) === attempt?.app);
   const land = (landing: Landing, cookies?: string[]): CallbackReply => ({
     status: 303,
     location: (appUrl ?? appUrls[0]) + writeLanding(landing),
     cookies,
   });
-  const fail = ([failure, failed]: Fault) => {
-    refuseAttempt(flow, failure, attempt?.provider, failed);
+  const fail = ([failure, failed]: Rejection) => {
+    refuseAttempt(redirects, failure, attempt?.provider, failed);
     return land({ attempt: attempt?.id, failure });
   };
 
@@ -67,27 +80,35 @@ async function sendToApp(flow: Flow, request: CallbackRequest): Promise<Callback
     );
   }
   if (!appUrl) return fail(invalid('state', 'The attempt is for a URL that `appUrls` has lost.'));
-  const fault =
-    checkAttempt(flow, attempt, request) ?? readError(flow, attempt, params) ?? checkAnswer(params);
-  if (fault) return fail(fault);
+  const rejection =
+    checkAttempt(redirects, attempt, request) ??
+    readError(redirects, attempt, params) ??
+    checkParameters(params);
+  if (rejection) return fail(rejection);
 
   const user = params.get('user') ?? '';
   const answer = {
     code: params.get('code') ?? '',
     iss: params.get('iss') ?? undefined,
-    // Only a name is lost with it.
+    // Apple's `user` has only a name, so the sign-in can go on without one that is too long.
     user: user && user.length <= MAX_LENGTHS.user ? user : undefined,
   };
-  const { tie, cookies } = tieToBrowser(flow, attempt, appUrl, request.http) ?? {};
+  const { binding, cookies } =
+    bindToBrowser(redirects.settings, attempt, appUrl, request.http) ?? {};
   const expiresAt = Date.now() + RESULT_MS;
-  const result = await flow.results.seal({ ...attempt, expiresAt, answer, tie });
+  const result = await redirects.results.seal({ ...attempt, expiresAt, answer, tie: binding });
   return land({ attempt: attempt.id, result }, cookies);
 }
 
-function checkAttempt(flow: Flow, attempt: Attempt, { path }: CallbackRequest): Fault | undefined {
-  // A router or a proxy may have taken the start off. Nothing may be added: a provider that admits
-  // subpaths would send its code to <its own path>/<another provider's name>.
-  const expected = new URL(codeRequestOf(flow, attempt).redirectUri).pathname;
+function checkAttempt(
+  redirects: Redirects,
+  attempt: Attempt,
+  { path }: CallbackRequest,
+): Rejection | undefined {
+  // RFC 9700, section 4.4.2.2: the response must arrive at the path of the attempt's provider. A router or
+  // a proxy may have removed the start of the path. Nothing may be added, since a provider that allows
+  // subpaths could send its code to <its own path>/<another provider's name>.
+  const expected = new URL(codeRequestOf(redirects, attempt).redirectUri).pathname;
   const found = path.replace(/\/$/, '');
   if (!found.startsWith('/') || !expected.endsWith(found)) {
     return invalid(
@@ -100,14 +121,18 @@ function checkAttempt(flow: Flow, attempt: Attempt, { path }: CallbackRequest): 
 }
 
 /** Anyone can send an error, so none of its text reaches the app, and none counts as an outage. */
-function readError(flow: Flow, { provider }: Attempt, params: URLSearchParams): Fault | undefined {
+function readError(
+  redirects: Redirects,
+  { provider }: Attempt,
+  params: URLSearchParams,
+): Rejection | undefined {
   const error = params.get('error');
   if (!error) return undefined;
   const scrubbed = (text: string | null) => quote(text && scrubText(text, []));
   const message = `The provider has answered ${scrubbed(error)}. Its description is ${scrubbed(params.get('error_description'))}.`;
   if (DENIALS.test(error)) return ['ACCESS_DENIED', { check: 'consent', message }];
   if (WRONG_SETTINGS.includes(error)) {
-    flow.failures.warnOnce(
+    redirects.log.warnOnce(
       `A redirect to "${provider}" has come back with the error ${error}. Check the verifier's options, and the app's settings at the provider.`,
     );
   }
@@ -115,7 +140,8 @@ function readError(flow: Flow, { provider }: Attempt, params: URLSearchParams): 
   return [failure, { check: 'provider', message }];
 }
 
-function checkAnswer(params: URLSearchParams): Fault | undefined {
+function checkParameters(params: URLSearchParams): Rejection | undefined {
+  // RFC 6749, section 3.1: no parameter may come twice. Appendix A.11: a code is printable ASCII.
   const twice = ['state', 'code', 'iss'].find((name) => params.getAll(name).length > 1);
   if (twice) return invalid('format', `The answer has \`${twice}\` twice.`);
   if (!params.get('code')) return invalid('format', 'The answer has no `code`.');

@@ -1,25 +1,28 @@
 import * as base64url from 'jose/base64url';
 import { generalDecrypt } from 'jose/jwe/general/decrypt';
 import { GeneralEncrypt } from 'jose/jwe/general/encrypt';
-import type { SessionKey } from '../../core/keys.js';
+import type { KeyList, SessionKey } from '../../core/keys.js';
 import { SEALED_PREFIX } from '../../protocol.js';
 
 const ALGORITHMS = { alg: 'A256KW', enc: 'A256GCM' };
 /** A JWE's header, IV, ciphertext and tag, and then its content key under one or two of our keys. */
 const PARTS = /^[\w-]+(\.[\w-]+){4,5}$/;
 
-/** Copied, since in a test under jsdom the encoder gives an array that jose does not know as one. */
+/** Copied, since in a test under jsdom the encoder returns an array that jose does not know as one. */
 const utf8 = (text: string) => new Uint8Array(new TextEncoder().encode(text));
 
 /** Encrypts values of one kind, so that only this app's instances can read them or make one. */
 export interface Seal<T> {
   seal(value: T): Promise<string>;
-  /** Gives nothing for a text that is altered, of another kind or another app's. */
+  /** Returns nothing for a text that is altered, of another kind or another app's. */
   open(text: string): Promise<T | undefined>;
 }
 
-/** `purpose` goes into the derived keys, which therefore sign no session and open no other kind. */
-export function createSeal<T>(sessionKeys: () => SessionKey[], purpose: () => string): Seal<T> {
+/**
+ * A sealed value is a JWE (RFC 7516). Its key is derived from the session key and `purpose` with HKDF
+ * (RFC 5869), so that it signs no session and opens no other kind of value.
+ */
+export function createSeal<T>(sessionKeys: KeyList, purpose: () => string): Seal<T> {
   const privateKeys = () => sessionKeys().filter((key) => key.privateText !== undefined);
 
   async function derive({ privateText = '' }: SessionKey): Promise<Uint8Array> {
@@ -35,9 +38,9 @@ export function createSeal<T>(sessionKeys: () => SessionKey[], purpose: () => st
   return {
     async seal(value) {
       const jwe = new GeneralEncrypt(utf8(JSON.stringify(value))).setProtectedHeader(ALGORITHMS);
-      // In a move from `secret` to `keys`, another instance may hold either of the two alone.
-      const firstPair = privateKeys().find((key) => !key.secret);
-      const firstSecret = privateKeys().find((key) => key.secret);
+      // In a move from `secret` to `keys`, another instance may have either of the two alone.
+      const firstPair = privateKeys().find((key) => key.alg !== 'HS256');
+      const firstSecret = privateKeys().find((key) => key.alg === 'HS256');
       for (const key of [firstPair, firstSecret]) if (key) jwe.addRecipient(await derive(key));
       const { protected: header, iv, ciphertext, tag, recipients } = await jwe.encrypt();
       const contentKeys = recipients.map((recipient) => recipient.encrypted_key);
@@ -45,7 +48,7 @@ export function createSeal<T>(sessionKeys: () => SessionKey[], purpose: () => st
     },
 
     async open(text) {
-      const parts = partsOf(text);
+      const parts = splitSealed(text);
       if (!parts) return undefined;
       const [header, iv, ciphertext = '', tag, ...contentKeys] = parts;
       const recipients = contentKeys.map((encrypted_key) => ({ encrypted_key }));
@@ -62,7 +65,7 @@ export function createSeal<T>(sessionKeys: () => SessionKey[], purpose: () => st
   };
 }
 
-function partsOf(text: string): string[] | undefined {
+function splitSealed(text: string): string[] | undefined {
   const rest = text.slice(SEALED_PREFIX.length);
   if (!text.startsWith(SEALED_PREFIX) || !PARTS.test(rest)) return undefined;
   const parts = rest.split('.');

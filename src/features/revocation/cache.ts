@@ -1,68 +1,76 @@
-import { type Fault, isFault } from '../../core/log.js';
-import { createBoundedMap } from '../../limits/bounded-map.js';
+// The last look-up of each session, for as long as there is room.
+
+import { type Fault, isFault } from '../../core/errors.js';
+import { createBoundedMap } from '../../core/limits.js';
 
 const CACHE_BYTES = 12 * 2 ** 20;
-const DISTRUST_BYTES = 2 ** 20;
+const INVALIDATION_BYTES = 2 ** 20;
 const ENTRY_BYTES = 240;
 
-/** The outcome of a look-up. */
-export interface Answer {
+/** The outcome of one look-up. */
+export interface CacheEntry {
   readonly status: 'live' | 'revoked' | Fault;
-  /** With `getUser`, the JSON of the session's identity as it was read. Text keeps the cache small. */
-  readonly json: string | undefined;
-  /** Counted from when the look-up began, since the answer may be that old. */
+  /** With `getUser`: the token payload for the user as they were read. A string keeps the cache small. */
+  readonly payload: string | undefined;
+  /** Counted from when the look-up began, since its answer may be that old. */
   readonly trustedUntil: number;
-  /** The look-up's place in the order of look-ups and doubts. Clocks are too coarse for that. */
-  readonly turn: number;
-  /** The newest token whose word on the user has been checked against `getUser`. */
-  checked: Checked | undefined;
+  /** Orders look-ups and invalidations, which a clock is too coarse for. */
+  readonly sequence: number;
+  /** The newest token that has been compared with what `getUser` returns. */
+  compared: ComparedToken | undefined;
 }
 
-export interface Checked {
+export interface ComparedToken {
   iat: number;
   version: string;
 }
 
 /** A session that has ended stays ended. */
-export const REVOKED: Answer = {
+export const REVOKED: CacheEntry = {
   status: 'revoked',
-  json: undefined,
+  payload: undefined,
   trustedUntil: Infinity,
-  turn: Infinity,
-  checked: undefined,
+  sequence: Infinity,
+  compared: undefined,
 };
 
-/** The last answer about each session, for as long as there is room. */
-export function createAnswers() {
-  const answers = createBoundedMap<Answer>(CACHE_BYTES);
-  const doubts = createBoundedMap<number>(DISTRUST_BYTES);
-  let turns = 0;
+export interface LookUpCache {
+  get(sid: string): CacheEntry | undefined;
+  /** Stores the entry, unless the cache has a better one. */
+  set(sid: string, userId: string, entry: CacheEntry): void;
+  nextSequence(): number;
+  /** From now on, only a look-up that begins later counts for any of the user's sessions. */
+  invalidate(userId: string): void;
+  /** The sequence number of the user's last invalidation. */
+  invalidatedAt(userId: string): number;
+}
 
-  /** The turn after which a look-up must have begun to count for this user. */
-  const doubtedIn = (userId: string): number => doubts.get(userId) ?? 0;
+export function createLookUpCache(): LookUpCache {
+  const entries = createBoundedMap<CacheEntry>(CACHE_BYTES);
+  const invalidations = createBoundedMap<number>(INVALIDATION_BYTES);
+  let sequence = 0;
 
-  /** Answers arrive in any order. A newer one wins, but a failure displaces none that still counts. */
-  function outranks(answer: Answer, last: Answer, userId: string): boolean {
+  const invalidatedAt = (userId: string): number => invalidations.get(userId) ?? 0;
+
+  /** Look-ups finish in any order. The one that began later wins, but a failure replaces no valid entry. */
+  function replaces(entry: CacheEntry, last: CacheEntry, userId: string): boolean {
     if (isFault(last.status)) return true;
-    if (!isFault(answer.status)) return answer.turn >= last.turn;
-    return Date.now() >= last.trustedUntil || last.turn <= doubtedIn(userId);
+    if (!isFault(entry.status)) return entry.sequence >= last.sequence;
+    return Date.now() >= last.trustedUntil || last.sequence <= invalidatedAt(userId);
   }
 
   return {
-    get: answers.get,
-    nextTurn: (): number => ++turns,
-    doubtedIn,
-
-    keep(sid: string, userId: string, answer: Answer): void {
-      const last = answers.get(sid);
-      if (last && !outranks(answer, last, userId)) return;
-      if (answer !== REVOKED && last?.checked && last.checked.iat >= (answer.checked?.iat ?? 0)) {
-        answer.checked = last.checked;
+    get: entries.get,
+    set(sid, userId, entry) {
+      const last = entries.get(sid);
+      if (last && !replaces(entry, last, userId)) return;
+      if (entry !== REVOKED && last?.compared && last.compared.iat >= (entry.compared?.iat ?? 0)) {
+        entry.compared = last.compared;
       }
-      answers.set(sid, answer, ENTRY_BYTES + (answer.json?.length ?? 0));
+      entries.set(sid, entry, ENTRY_BYTES + (entry.payload?.length ?? 0));
     },
-
-    /** From now on, only a new look-up counts for any of the user's sessions. */
-    doubt: (userId: string): void => doubts.set(userId, ++turns, ENTRY_BYTES),
+    nextSequence: () => ++sequence,
+    invalidate: (userId) => invalidations.set(userId, ++sequence, ENTRY_BYTES),
+    invalidatedAt,
   };
 }

@@ -1,38 +1,53 @@
-import { ConfigError } from '../../core/errors.js';
-import type { Identity } from '../../core/identity.js';
-import { type Failures, type Fault, isFault, isTRPCError } from '../../core/log.js';
-import type { Settings } from '../../core/options.js';
-import type { Tokens } from '../../core/tokens.js';
-import type { GetsMany, TouchesMany, User } from '../../core/types.js';
-import { sessionDeadline } from '../../token/lifetime.js';
+// A look-up asks the session store whether a session exists, and `getUser` who its user is now.
+// This file has no timeout and no cache: `recheck.ts` adds those.
 
-export type Source = 'sessions' | 'users';
+import { ConfigError, type Fault, isTRPCError } from '../../core/errors.js';
+import { type Identity, sessionDeadline } from '../../core/identity.js';
+import type { Services } from '../../core/transport.js';
+import type { User } from '../../core/types.js';
+import type { GetsMany, SessionStore, TouchesMany } from './types.js';
 
-/** A session to look up. */
-export interface Question {
+/** The checked options of this feature. */
+export interface RevocationSettings {
+  store: SessionStore | undefined;
+  recheckMs(): number;
+}
+
+/** The two options that a look-up calls, by the names that the log uses. */
+export type LookUpSource = 'sessions' | 'users';
+
+export interface LookUpRequest {
   readonly identity: Identity;
-  /** Who has yet to answer, so that a timeout can name them. */
-  readonly unanswered: Source[];
+  /** The sources that have not answered yet, so that a timeout can name them. */
+  readonly pending: Set<LookUpSource>;
 }
 
-/** What the session store says of a session. */
-type StoreFinding = 'live' | 'gone' | Fault;
-/** What `getUser` says: nothing new, that there is no such user, that they are barred, or who they are now. */
-type UserFinding = 'live' | 'gone' | 'barred' | Fault | Identity;
-
-export interface Finding {
-  session: StoreFinding;
-  user: UserFinding;
+export interface LookUpResult {
+  session: 'live' | 'gone' | Fault;
+  /** The session with its user as they are now. `'unread'` means that the app has no `getUser`. */
+  user: Identity | 'unread' | 'gone' | 'barred' | Fault;
 }
 
-const MAX_BATCH = 100;
-/** With these codes, a `TRPCError` from `getUser` is an answer and no failure. */
+export interface LookUp {
+  sources: LookUpSource[];
+  /** How many sessions `run` can take for the cost of one. */
+  batchSize: number;
+  /** Returns one result for each request, and never throws. */
+  run(requests: LookUpRequest[]): Promise<LookUpResult[]>;
+}
+
+const MAX_BATCH_SIZE = 100;
+/** With these codes, a `TRPCError` from `getUser` bars the user, and is not a failure. */
 const BARRING_CODES = ['UNAUTHORIZED', 'FORBIDDEN', 'NOT_FOUND'];
 
-/** When the last token that can come of a look-up made now expires. */
-export function sessionExpiry(settings: Settings, { authTime }: Identity): number {
+/** When the last token expires that can be issued on the strength of a look-up made now. */
+export function sessionExpiry(
+  { settings }: Services,
+  { recheckMs }: RevocationSettings,
+  { authTime }: Identity,
+): number {
   return Math.min(
-    Date.now() + settings.recheckMs + settings.ttlSeconds * 1000,
+    Date.now() + recheckMs() + settings.ttlSeconds() * 1000,
     sessionDeadline(settings, authTime) * 1000,
   );
 }
@@ -40,20 +55,17 @@ export function sessionExpiry(settings: Settings, { authTime }: Identity): numbe
 const hasMany = <T extends { many: unknown }>(method: unknown): method is T =>
   typeof method === 'function' && 'many' in method && typeof method.many === 'function';
 
-/** Asks the session store and `getUser` about sessions. It has no timeout, and keeps nothing. */
-export function createLookUp(settings: Settings, tokens: Tokens, { report }: Failures) {
-  const { sessions: store, users } = settings;
-  const sources: Source[] = [];
-  if (store) sources.push('sessions');
-  if (users.getUser) sources.push('users');
-  const takesBatches =
-    (!store || hasMany(store.touch)) && (!users.getUser || hasMany(users.getUser));
+export function createLookUp(services: Services, own: RevocationSettings): LookUp {
+  const { settings, tokens, log } = services;
+  const { users } = settings;
+  const { store } = own;
 
-  async function askStore(identities: Identity[]): Promise<StoreFinding[]> {
+  /** `touch` also records when each session was last seen. */
+  async function askStore(identities: Identity[]): Promise<LookUpResult['session'][]> {
     if (!store) return identities.map(() => 'live');
     const timesOf = (identity: Identity) => ({
       lastSeenAt: Date.now(),
-      expiresAt: sessionExpiry(settings, identity),
+      expiresAt: sessionExpiry(services, own, identity),
     });
     try {
       const { touch } = store;
@@ -62,93 +74,81 @@ export function createLookUp(settings: Settings, tokens: Tokens, { report }: Fai
         const live = new Set(await touch.many(touches));
         return identities.map(({ sid }) => (live.has(sid) ? 'live' : 'gone'));
       }
-      const findings: StoreFinding[] = [];
+      const results: LookUpResult['session'][] = [];
       for (const identity of identities) {
-        findings.push((await store.touch(identity.sid, timesOf(identity))) ? 'live' : 'gone');
+        results.push((await store.touch(identity.sid, timesOf(identity))) ? 'live' : 'gone');
       }
-      return findings;
+      return results;
     } catch (error) {
-      const fault = report('sessions', error);
+      const fault = log.failure('sessions', error);
       return identities.map(() => fault);
     }
   }
 
-  async function askUsers(identities: Identity[]): Promise<UserFinding[]> {
+  async function askUsers(identities: Identity[]): Promise<LookUpResult['user'][]> {
     const { getUser } = users;
-    if (!getUser) return identities.map(() => 'live');
+    if (!getUser) return identities.map(() => 'unread');
     if (identities.length === 1 || !hasMany<GetsMany>(getUser)) {
       return Promise.all(identities.map(askForOneUser));
     }
     try {
       const found = await getUser.many([...new Set(identities.map(({ user }) => user.id))]);
       const byId = new Map(found.map((user) => [user.id, user]));
-      return Promise.all(identities.map((one) => describe(one, byId.get(one.user.id))));
+      return Promise.all(identities.map((one) => withCurrentUser(one, byId.get(one.user.id))));
     } catch (error) {
-      const fault = report('users', error);
+      const fault = log.failure('users', error);
       return identities.map(() => fault);
     }
   }
 
-  async function askForOneUser(identity: Identity): Promise<UserFinding> {
+  async function askForOneUser(identity: Identity): Promise<LookUpResult['user']> {
     const userId = identity.user.id;
     try {
-      return await describe(identity, await users.getUser?.(userId));
+      return await withCurrentUser(identity, await users.getUser?.(userId));
     } catch (error) {
       if (isTRPCError(error) && BARRING_CODES.includes(error.code)) return 'barred';
-      return report('users', error, { userId });
+      return log.failure('users', error, { userId });
     }
   }
 
-  /** The session's identity with its user as they are now. */
-  async function describe(
-    identity: Identity,
+  async function withCurrentUser(
+    { sid, authTime, user }: Identity,
     found: User | null | undefined,
-  ): Promise<UserFinding> {
+  ): Promise<LookUpResult['user']> {
     if (!found) return 'gone';
-    const { sid, authTime, user } = identity;
-    const { identityProvider } = user;
+    const { id: userId, identityProvider } = user;
     try {
       const current = await tokens.identityFor(found, { sid, authTime, identityProvider });
-      if (current.user.id === user.id) return current;
-      report(
-        'users',
-        new ConfigError('`getUser` must give the user with the ID that it is given.'),
-        {
-          userId: user.id,
-        },
-      );
+      if (current.user.id === userId) return current;
+      const error = new ConfigError('`getUser` must give the user with the ID that it is given.');
+      log.failure('users', error, { userId });
       return 'barred';
     } catch (error) {
-      return report('users', error, { userId: user.id });
+      return log.failure('users', error, { userId });
     }
   }
+
+  const sources: LookUpSource[] = [];
+  if (store) sources.push('sessions');
+  if (users.getUser) sources.push('users');
+  const canBatch = (!store || hasMany(store.touch)) && (!users.getUser || hasMany(users.getUser));
 
   return {
     sources,
-    /** How many sessions `ask` can take at the cost of one. */
-    batchSize: takesBatches ? MAX_BATCH : 1,
-
-    async ask(questions: Question[]): Promise<Finding[]> {
-      const identities = questions.map(({ identity }) => identity);
-      async function from<T>(source: Source, asking: Promise<T>): Promise<T> {
-        const findings = await asking;
-        for (const { unanswered } of questions) {
-          if (unanswered.includes(source)) unanswered.splice(unanswered.indexOf(source), 1);
-        }
-        return findings;
-      }
-      const [stored, current] = await Promise.all([
-        from('sessions', askStore(identities)),
-        from('users', askUsers(identities)),
+    batchSize: canBatch ? MAX_BATCH_SIZE : 1,
+    async run(requests) {
+      const identities = requests.map(({ identity }) => identity);
+      const markAnswered = (source: LookUpSource) => () => {
+        for (const { pending } of requests) pending.delete(source);
+      };
+      const [fromStore, fromUsers] = await Promise.all([
+        askStore(identities).finally(markAnswered('sessions')),
+        askUsers(identities).finally(markAnswered('users')),
       ]);
-      return questions.map((_, index) => ({
-        session: stored[index] ?? 'unavailable',
-        user: current[index] ?? 'unavailable',
+      return requests.map((_, index) => ({
+        session: fromStore[index] ?? 'unavailable',
+        user: fromUsers[index] ?? 'unavailable',
       }));
     },
   };
 }
-
-/** The fault that keeps a finding from saying that the session is live, if there is one. */
-export const faultIn = ({ session, user }: Finding): Fault | undefined =>
-  [session, user].find(isFault);

@@ -1,11 +1,20 @@
+// Tells whether a session is live. It answers from the cache, and looks the session up again once the
+// last look-up is older than `recheckEvery`. A call waits at most `storeTimeout` for that.
+
+import { type Fault, isFault } from '../../core/errors.js';
 import { type Identity, type SessionToken, versionOf } from '../../core/identity.js';
-import { after, timeoutError } from '../../core/limits.js';
-import type { Failures, Fault } from '../../core/log.js';
-import type { Settings } from '../../core/options.js';
-import type { Tokens } from '../../core/tokens.js';
-import type { Awaitable } from '../../core/types.js';
-import { type Answer, type Checked, createAnswers, REVOKED } from './cache.js';
-import { createLookUp, type Finding, faultIn, type Question } from './look-up.js';
+import { startTimer, timeoutError } from '../../core/limits.js';
+import type { Revocation } from '../../core/sessions.js';
+import type { Services } from '../../core/transport.js';
+import { type CacheEntry, type ComparedToken, type LookUpCache, REVOKED } from './cache.js';
+import { identityWithChangedUser } from './changed-user.js';
+import {
+  createLookUp,
+  type LookUpRequest,
+  type LookUpResult,
+  type LookUpSource,
+  type RevocationSettings,
+} from './look-up.js';
 import { createQueue } from './queue.js';
 
 const RETRY_AFTER_FAULT_MS = 1000;
@@ -13,118 +22,89 @@ const RETRY_AFTER_FAULT_MS = 1000;
 const MAX_SINGLE_LOOK_UPS = 100;
 const MAX_BATCHES = 4;
 
-/** The session as it stands now, with the user's current roles and claims. */
-export type Verdict = Identity | 'revoked' | Fault;
+type CheckResult = Identity | 'revoked' | Fault;
 
-/** Ends the session of a user whom `getUser` no longer gives. It throws if the store fails. */
-type EndSession = (identity: Identity, finding: Finding) => Promise<void>;
-
-interface TokenQuestion extends Question {
-  readonly checked: Checked | undefined;
+interface QueuedRequest extends LookUpRequest {
+  readonly compared: ComparedToken | undefined;
 }
 
-/** Tells whether a session is still live, with a look-up once per `recheckEvery`. */
+/** `endForUser` ends a session whose user is gone or barred. It throws if the store fails. */
 export function createRecheck(
-  settings: Settings,
-  tokens: Tokens,
-  failures: Failures,
-  endSession: EndSession,
-) {
-  const lookUp = createLookUp(settings, tokens, failures);
-  const isStateless = lookUp.sources.length === 0;
-  const readsUsers = lookUp.sources.includes('users');
-  const answers = createAnswers();
-  const queue = createQueue(runLookUps, {
-    timeoutMs: () => settings.storeTimeoutMs,
-    roundSize: lookUp.batchSize,
-    maxRounds: lookUp.batchSize > 1 ? MAX_BATCHES : MAX_SINGLE_LOOK_UPS,
+  services: Services,
+  own: RevocationSettings,
+  cache: LookUpCache,
+  endForUser: (identity: Identity, result: LookUpResult) => Promise<void>,
+): Revocation['check'] {
+  const { settings, tokens, log } = services;
+  const lookUp = createLookUp(services, own);
+  const queue = createQueue(runBatch, {
+    timeoutMs: settings.storeTimeoutMs,
+    batchSize: lookUp.batchSize,
+    maxBatches: lookUp.batchSize > 1 ? MAX_BATCHES : MAX_SINGLE_LOOK_UPS,
   });
 
-  /** It keeps each answer however late it comes, and whether or not a call still waits for it. */
-  async function runLookUps(questions: TokenQuestion[]): Promise<Answer[]> {
-    const began = { turn: answers.nextTurn(), trustedUntil: Date.now() + settings.recheckMs };
-    const findings = await lookUp.ask(questions);
-    return Promise.all(
-      questions.map(async ({ identity, checked }, index) => {
-        // The cast holds: there is a finding for each question.
-        const answer = await answerOf(identity, findings[index] as Finding, { ...began, checked });
-        answers.keep(identity.sid, identity.user.id, answer);
-        return answer;
-      }),
-    );
-  }
+  const check: Revocation['check'] = (token, clientVersion) => {
+    const { identity } = token;
+    const entry = cache.get(identity.sid);
+    if (!entry || Date.now() >= entry.trustedUntil) return waitForLookUp(token, clientVersion);
+    invalidateIfTokenDiffers(entry, token, clientVersion);
+    const isValid = entry.sequence > cache.invalidatedAt(identity.user.id);
+    return isValid ? resultOf(entry, identity) : waitForLookUp(token, clientVersion);
+  };
 
-  async function answerOf(
-    identity: Identity,
-    finding: Finding,
-    { turn, trustedUntil, checked }: Omit<Answer, 'status' | 'json'>,
-  ): Promise<Answer> {
-    const { session, user } = finding;
-    if (user === 'gone' || user === 'barred') {
-      return endSession(identity, finding).then(
-        () => REVOKED,
-        // The store still has the session, so the next look-up tries to end it again.
-        () => briefAnswer('revoked', turn),
-      );
-    }
-    if (session === 'gone') return REVOKED;
-    const fault = faultIn(finding);
-    if (fault) return briefAnswer(fault, turn);
-    const read = typeof user === 'string' ? undefined : user.json;
-    // The very same string compares at no cost, and is held only once.
-    const json = read === identity.knownJson ? identity.knownJson : read;
-    return { status: 'live', json, trustedUntil, turn, checked };
-  }
-
-  function briefAnswer(status: 'revoked' | Fault, turn: number): Answer {
-    const trustedUntil = Date.now() + Math.min(settings.recheckMs, RETRY_AFTER_FAULT_MS);
-    return { status, json: undefined, trustedUntil, turn, checked: undefined };
-  }
-
-  function verdictOf({ status, json }: Answer, identity: Identity): Verdict {
+  function resultOf({ status, payload }: CacheEntry, identity: Identity): CheckResult {
     if (status !== 'live') return status;
-    const isUnchanged = json === undefined || json === identity.knownJson;
-    return isUnchanged ? identity : tokens.update(identity, json);
+    const isUnchanged = payload === undefined || payload === identity.knownPayload;
+    return isUnchanged ? identity : identityWithChangedUser(tokens, identity, payload);
   }
 
   /**
-   * A token that differs from the last answer may be the newer of the two: another instance has read
+   * A token that differs from the cached user may be the newer of the two, if another instance has read
    * the user since. Only `getUser` can tell, and it is asked once for each such token.
    */
-  function doubtIfTokenDiffers(last: Answer, token: SessionToken, seen: string | undefined): void {
-    const { iat, identity } = token;
-    if (last.json === undefined || (last.json === identity.knownJson && !seen)) return;
-    const version = seen ?? versionOf(identity);
-    const { checked } = last;
-    if (checked && (iat < checked.iat || (iat === checked.iat && version === checked.version)))
-      return;
-    last.checked = { iat, version };
-    answers.doubt(identity.user.id);
+  function invalidateIfTokenDiffers(
+    entry: CacheEntry,
+    { iat, identity }: SessionToken,
+    clientVersion?: string,
+  ): void {
+    if (entry.payload === undefined) return;
+    if (entry.payload === identity.knownPayload && !clientVersion) return;
+    const version = clientVersion ?? versionOf(identity);
+    const { compared } = entry;
+    const isOlder = compared !== undefined && iat < compared.iat;
+    if (isOlder || (iat === compared?.iat && version === compared.version)) return;
+    entry.compared = { iat, version };
+    cache.invalidate(identity.user.id);
   }
 
-  /** Waits for a look-up that is recent enough for a call made now. An older one is waited out. */
-  async function waitForAnswer(token: SessionToken, seen: string | undefined): Promise<Verdict> {
-    const { identity, iat } = token;
+  /** Joins the session's outstanding look-up. If that began too early to count, it waits for the next. */
+  async function waitForLookUp(
+    { identity, iat }: SessionToken,
+    clientVersion?: string,
+  ): Promise<CheckResult> {
     const { sid, user } = identity;
-    const [calledAt, doubtedIn] = [Date.now(), answers.doubtedIn(user.id)];
-    const checked = readsUsers ? { iat, version: seen ?? versionOf(identity) } : undefined;
+    const calledAt = Date.now();
+    const invalidatedAt = cache.invalidatedAt(user.id);
+    const compared = lookUp.sources.includes('users')
+      ? { iat, version: clientVersion ?? versionOf(identity) }
+      : undefined;
     let cancelTimer = () => {};
     const timeout = new Promise<'timeout'>((resolve) => {
-      cancelTimer = after(settings.storeTimeoutMs, () => resolve('timeout'));
+      cancelTimer = startTimer(settings.storeTimeoutMs(), () => resolve('timeout'));
     });
     try {
       while (true) {
-        const job = queue.join(sid, { identity, checked, unanswered: [...lookUp.sources] });
-        const answer = job ? await Promise.race([job.done, timeout]) : 'timeout';
-        if (answer === 'timeout') {
-          if (!job || queue.giveUpOn(job)) reportTimeout(job?.item.unanswered ?? lookUp.sources);
-          answers.keep(sid, user.id, briefAnswer('unavailable', answers.nextTurn()));
+        const job = queue.join(sid, { identity, compared, pending: new Set(lookUp.sources) });
+        const entry = job ? await Promise.race([job.done, timeout]) : 'timeout';
+        if (entry === 'timeout') {
+          if (!job || queue.giveUpOn(job)) logTimeout(job?.item.pending ?? lookUp.sources);
+          cache.set(sid, user.id, shortLivedEntry('unavailable', cache.nextSequence()));
         }
-        // A revocation on this instance may have overtaken the answer.
-        if (answers.get(sid) === REVOKED) return 'revoked';
-        if (answer === 'timeout') return 'unavailable';
-        if (answer && calledAt < answer.trustedUntil && answer.turn > doubtedIn) {
-          return verdictOf(answer, identity);
+        // This instance may have revoked the session while the look-up ran.
+        if (cache.get(sid) === REVOKED) return 'revoked';
+        if (entry === 'timeout') return 'unavailable';
+        if (entry && calledAt < entry.trustedUntil && entry.sequence > invalidatedAt) {
+          return resultOf(entry, identity);
         }
       }
     } finally {
@@ -132,43 +112,57 @@ export function createRecheck(
     }
   }
 
-  function reportTimeout(sources: readonly string[]): void {
-    const error = timeoutError(settings.storeTimeoutMs, 'If that is usual, raise `storeTimeout`.');
-    for (const source of sources) failures.report(source, error);
+  function logTimeout(sources: Iterable<LookUpSource>): void {
+    const error = timeoutError(
+      settings.storeTimeoutMs(),
+      'If that is usual, raise `storeTimeout`.',
+    );
+    for (const source of sources) log.failure(source, error);
   }
 
-  return {
-    /** `seen` is the version of the user that the client has seen, if that is not the token's. */
-    check(token: SessionToken, seen?: string): Awaitable<Verdict> {
-      const { identity } = token;
-      if (isStateless) return identity;
-      const last = answers.get(identity.sid);
-      if (!last || Date.now() >= last.trustedUntil) return waitForAnswer(token, seen);
-      doubtIfTokenDiffers(last, token, seen);
-      const isTrusted = last.turn > answers.doubtedIn(identity.user.id);
-      return isTrusted ? verdictOf(last, identity) : waitForAnswer(token, seen);
-    },
+  /** Each result is cached, however late it comes and whether or not a call still waits for it. */
+  async function runBatch(requests: QueuedRequest[]): Promise<CacheEntry[]> {
+    const began = { sequence: cache.nextSequence(), trustedUntil: Date.now() + own.recheckMs() };
+    const results = await lookUp.run(requests);
+    return Promise.all(
+      requests.map(async ({ identity, compared }, index) => {
+        // The cast holds: there is a result for each request.
+        const entry = await entryOf(identity, results[index] as LookUpResult, {
+          ...began,
+          compared,
+        });
+        cache.set(identity.sid, identity.user.id, entry);
+        return entry;
+      }),
+    );
+  }
 
-    /** When `check` may next give another answer. */
-    trustedUntil: (sid: string): number =>
-      isStateless ? Infinity : (answers.get(sid)?.trustedUntil ?? 0),
+  async function entryOf(
+    identity: Identity,
+    result: LookUpResult,
+    { sequence, trustedUntil, compared }: Omit<CacheEntry, 'status' | 'payload'>,
+  ): Promise<CacheEntry> {
+    const { session, user } = result;
+    if (user === 'gone' || user === 'barred') {
+      return endForUser(identity, result).then(
+        () => REVOKED,
+        // The store still has the session, so the next look-up tries again to end it.
+        () => shortLivedEntry('revoked', sequence),
+      );
+    }
+    if (session === 'gone') return REVOKED;
+    if (isFault(session)) return shortLivedEntry(session, sequence);
+    if (isFault(user)) return shortLivedEntry(user, sequence);
+    const read = user === 'unread' ? undefined : user.payload;
+    // If the two are equal, keep the token's own string: it is stored once, and compares at no cost.
+    const payload = read === identity.knownPayload ? identity.knownPayload : read;
+    return { status: 'live', payload, trustedUntil, sequence, compared };
+  }
 
-    /** Has each session of the user looked up anew at its next use. */
-    doubt(userId: string): void {
-      if (!isStateless) answers.doubt(userId);
-    },
+  function shortLivedEntry(status: 'revoked' | Fault, sequence: number): CacheEntry {
+    const trustedUntil = Date.now() + Math.min(own.recheckMs(), RETRY_AFTER_FAULT_MS);
+    return { status, payload: undefined, trustedUntil, sequence, compared: undefined };
+  }
 
-    /** Call it before a login reads the user. The function that it gives counts that as a look-up. */
-    beginLogin(): (identity: Identity) => void {
-      const began = { turn: answers.nextTurn(), trustedUntil: Date.now() + settings.recheckMs };
-      return ({ sid, user, json }) => {
-        if (isStateless) return;
-        const read = readsUsers ? json : undefined;
-        answers.keep(sid, user.id, { status: 'live', json: read, checked: undefined, ...began });
-      };
-    },
-
-    noteRevoked: (sid: string, userId: string): void => answers.keep(sid, userId, REVOKED),
-    isRevoked: (sid: string): boolean => answers.get(sid) === REVOKED,
-  };
+  return check;
 }

@@ -1,117 +1,135 @@
-import { ConfigError, isConfigError } from '../../core/errors.js';
-import type { Identity } from '../../core/identity.js';
-import { errorFor, type Failures } from '../../core/log.js';
-import type { Settings } from '../../core/options.js';
-import type { Tokens } from '../../core/tokens.js';
-import type { Awaitable, ListedSession, SessionStore, User } from '../../core/types.js';
-import { isObject } from '../../json.js';
-import { nowInSeconds } from '../../token/lifetime.js';
-import { type Finding, sessionExpiry } from './look-up.js';
-import { createRecheck } from './recheck.js';
+// The `sessions` option and `users.getUser`. A session is live while the store has it and `getUser`
+// returns its user. This instance sees its own revocations at once. Another instance sees them at its
+// next look-up, which `recheck.ts` makes within `recheckEvery`.
 
-/** `listSessions` shows the newest, and the current one if the store has given it. */
+import { assertConfig, ConfigError } from '../../core/errors.js';
+import type { Identity } from '../../core/identity.js';
+import { checkOption, hasMethods, parseDuration } from '../../core/options.js';
+import type { Revocation } from '../../core/sessions.js';
+import type { Services } from '../../core/transport.js';
+import type { Awaitable, Duration, Lazy } from '../../core/types.js';
+import { createLookUpCache, REVOKED } from './cache.js';
+import { type LookUpResult, type RevocationSettings, sessionExpiry } from './look-up.js';
+import { createRecheck } from './recheck.js';
+import type { ListedSession, SessionStore } from './types.js';
+
+/** `list` shows the newest sessions, and the current one if it is among those read. */
 const MAX_LISTED = 100;
 const MAX_READ = 1000;
+const MAX_USER_AGENT_LENGTH = 256;
 
-export type Sessions = ReturnType<typeof createSessions>;
+export interface RevocationOptions<
+  TStore extends SessionStore | undefined = SessionStore | undefined,
+> {
+  /** Makes sessions revocable. */
+  sessions?: TStore;
+  /** The longest that an instance trusts its last look-up in `sessions` and `getUser`. Default: `'10s'`. */
+  recheckEvery?: Lazy<Duration>;
+}
 
-/** Starts, lists and ends sessions, with a store or without. */
-export function createSessions(settings: Settings, tokens: Tokens, failures: Failures) {
-  const recheck = createRecheck(settings, tokens, failures, endWithUser);
-  /** One entry for each open socket or subscription, removed when that closes. */
-  const watchers = new Map<string, Set<() => void>>();
+export interface RevocationFeature extends Revocation {
+  /** Without a store and without `getUser` there is nothing to look up, and the core needs none of this. */
+  isNeeded: boolean;
+  /** Ends one of the user's sessions, or all without `sid`. Returns the IDs of those that it ended. */
+  revoke(userId: string, sid?: string): Promise<string[]>;
+  list(identity: Identity): Promise<ListedSession[]>;
+}
 
-  function useStore<T>(work: (store: SessionStore) => Awaitable<T>): Promise<T> {
-    const store = settings.sessions;
-    if (!store) {
-      throw new ConfigError(
-        'Revoking needs a session store. Pass `sessions: sqlStore(db).sessions` to createAuth.',
-      );
-    }
-    return failures.outside('sessions', settings.storeTimeoutMs, () => work(store));
+function checkRevocationOptions({ sessions, recheckEvery }: RevocationOptions): RevocationSettings {
+  assertConfig(
+    sessions === undefined || hasMethods(sessions, 'create', 'touch', 'list', 'revoke'),
+    '`sessions` must be a session store, such as sqlStore(db).sessions.',
+  );
+  const recheckMs = checkOption('recheckEvery', recheckEvery, (given = '10s') =>
+    parseDuration('recheckEvery', given, 10),
+  );
+  return { store: sessions, recheckMs };
+}
+
+export function createRevocation(
+  services: Services,
+  options: RevocationOptions,
+): RevocationFeature {
+  const { settings, sessions, log } = services;
+  const own = checkRevocationOptions(options);
+  const { store } = own;
+  const readsUsers = Boolean(settings.users.getUser);
+  const cache = createLookUpCache();
+  const isRevoked = (sid: string) => cache.get(sid) === REVOKED;
+
+  function callStore<T>(work: (store: SessionStore) => Awaitable<T>): Promise<T> {
+    if (store) return log.callApp('sessions', settings.storeTimeoutMs(), () => work(store));
+    throw new ConfigError(
+      'Revoking needs a session store. Pass `sessions: sqlStore(db).sessions` to createAuth.',
+    );
   }
 
-  function announceEnd(userId: string, sessionId: string): void {
-    for (const watcher of [...(watchers.get(sessionId) ?? [])]) watcher();
-    failures.emit({ type: 'logout', userId, sessionId });
-  }
-
-  /** Revokes one of the user's sessions, or all without `sid`. Gives the IDs of those it ended. */
   async function revoke(userId: string, sid?: string): Promise<string[]> {
-    // All within the store's own call, so that it happens also if that answers too late for the caller.
-    return useStore(async (store) => {
+    // All of this is inside the store's call, so that it also happens if the store answers after the timeout.
+    return callStore(async (store) => {
       const ended = await store.revoke(userId, sid);
-      // The store may have lost sessions before, which this instance would go on trusting.
-      if (sid === undefined) recheck.doubt(userId);
+      // The store may have lost sessions earlier, which this instance would go on trusting.
+      if (sid === undefined) cache.invalidate(userId);
       for (const id of ended) {
-        recheck.noteRevoked(id, userId);
-        announceEnd(userId, id);
+        cache.set(id, userId, REVOKED);
+        sessions.announceEnd(userId, id);
       }
       return ended;
     });
   }
 
-  /** `getUser` no longer gives the user. The session must not come back if they do. */
-  async function endWithUser({ sid, user }: Identity, finding: Finding): Promise<void> {
-    if (recheck.isRevoked(sid)) return;
-    if (settings.sessions && finding.session !== 'gone') {
+  /** `getUser` no longer returns the user. The session must not come back if they do. */
+  async function endForUser({ sid, user }: Identity, result: LookUpResult): Promise<void> {
+    if (isRevoked(sid)) return;
+    if (store && result.session !== 'gone') {
       await revoke(user.id, sid);
       return;
     }
-    recheck.noteRevoked(sid, user.id);
-    // Deleting a user takes their sessions out of the store, and tells nobody. For a user who is
-    // only barred, whoever took it out has told of that.
-    if (!settings.sessions || finding.user === 'gone') announceEnd(user.id, sid);
+    cache.set(sid, user.id, REVOKED);
+    // Deleting a user removes their sessions from the store with no event, so this sends one. If a
+    // barred user's session is gone, whoever revoked it has sent the event already.
+    if (!store || result.user === 'gone') sessions.announceEnd(user.id, sid);
   }
 
   return {
-    check: recheck.check,
-    doubt: recheck.doubt,
-    trustedUntil: recheck.trustedUntil,
+    isNeeded: store !== undefined || readsUsers,
+    check: createRecheck(services, own, cache, endForUser),
+    trustedUntil: (sid) => cache.get(sid)?.trustedUntil ?? 0,
+    invalidate: cache.invalidate,
     revoke,
 
-    /** Starts a session for the user that `readUser` gives. That read counts as its first look-up. */
-    async start(readUser: () => Promise<User>, userAgent: string | undefined): Promise<Identity> {
-      const noteLogin = recheck.beginLogin();
-      const user = await readUser();
-      const sid = crypto.randomUUID();
-      const identity = await tokens
-        .identityFor(user, { sid, authTime: nowInSeconds() })
-        .catch((error) => {
-          const userId = isObject(user) && user.id !== undefined ? String(user.id) : undefined;
-          const fault = failures.report('users', error, { userId });
-          // Our own message names a field and the fix, and no value.
-          throw isConfigError(error) ? error : errorFor(fault);
-        });
-      const { id: userId, identityProvider } = identity.user;
-      if (settings.sessions) {
-        await useStore((store) =>
+    async start(begin, userAgent) {
+      const began = { sequence: cache.nextSequence(), trustedUntil: Date.now() + own.recheckMs() };
+      const identity = await begin();
+      const { sid, user } = identity;
+      if (store) {
+        await callStore(() =>
           store.create({
             id: sid,
-            userId,
+            userId: user.id,
             createdAt: Date.now(),
             lastSeenAt: Date.now(),
-            expiresAt: sessionExpiry(settings, identity),
-            userAgent: userAgent?.slice(0, 256) ?? null,
+            expiresAt: sessionExpiry(services, own, identity),
+            userAgent: userAgent?.slice(0, MAX_USER_AGENT_LENGTH) ?? null,
           }),
         );
       }
-      noteLogin(identity);
-      failures.emit({ type: 'login', userId, sessionId: sid, identityProvider });
+      const payload = readsUsers ? identity.payload : undefined;
+      cache.set(sid, user.id, { status: 'live', payload, compared: undefined, ...began });
       return identity;
     },
 
-    /** Without a store, this reaches only the sockets and subscriptions open on this instance. */
-    async end({ sid, user }: Identity): Promise<void> {
-      if (recheck.isRevoked(sid)) return;
-      if (!settings.sessions) return announceEnd(user.id, sid);
+    async end({ sid, user }) {
+      if (isRevoked(sid)) return;
+      // Without a store, a logout reaches only the sockets and subscriptions that are open on this instance.
+      if (!store) return sessions.announceEnd(user.id, sid);
       await revoke(user.id, sid);
-      // Also if another instance removed it first, so that a repeated logout costs no query.
-      recheck.noteRevoked(sid, user.id);
+      // Cached even if another instance removed it first, so that a repeated logout costs no query.
+      cache.set(sid, user.id, REVOKED);
     },
 
-    async list({ sid, user }: Identity): Promise<ListedSession[]> {
-      const stored = await useStore((store) => store.list(user.id, { limit: MAX_READ }));
+    async list({ sid, user }) {
+      const stored = await callStore((store) => store.list(user.id, { limit: MAX_READ }));
       return stored
         .filter(({ expiresAt }) => expiresAt > Date.now())
         .sort((a, b) => b.createdAt - a.createdAt)
@@ -123,15 +141,6 @@ export function createSessions(settings: Settings, tokens: Tokens, failures: Fai
           userAgent,
           current: id === sid,
         }));
-    },
-
-    /** Calls `onEnd` when this instance ends the session. Gives the function that stops watching. */
-    watch(sid: string, onEnd: () => void): () => void {
-      const group = watchers.get(sid) ?? new Set();
-      watchers.set(sid, group.add(onEnd));
-      return () => {
-        if (group.delete(onEnd) && group.size === 0) watchers.delete(sid);
-      };
     },
   };
 }

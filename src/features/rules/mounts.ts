@@ -1,114 +1,140 @@
-// A rule is about where a procedure is mounted, but a middleware only hears the path that its caller
-// reports. A caller made from a sub-router leaves out the prefix, and `experimental_caller` reports
-// no path at all. So this file learns the real paths from the routers, and gives each procedure under
-// a rule a gate that knows them. That includes procedures built from none of our builders.
+// A rule is about where a procedure is mounted, but a middleware sees only the path that its caller
+// reports. A caller made from a sub-router leaves out the prefix, and `experimental_caller` reports no
+// path at all. So this file learns the full paths from the routers, and gives each procedure under a
+// rule a middleware that knows them. That includes procedures built from none of our builders.
 
-import type { AnyTRPCRouter } from '@trpc/server';
+import type { AnyTRPCMiddlewareFunction, AnyTRPCRouter } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
-import type { Core } from '../../core/features.js';
-import { createGate, gates } from '../../core/procedures.js';
-import { closes } from './rules.js';
+import {
+  afterLazyLoad,
+  middlewaresOf,
+  onNewRouter,
+  type Procedure,
+  proceduresOf,
+} from '../../compat/trpc-routers.js';
+import { findState } from '../../core/context.js';
+import type { Core, Requirement } from '../../core/features.js';
+import { authMiddlewares, createAuthMiddleware } from '../../core/procedures.js';
+import type { CompiledRule } from './patterns.js';
 
-/** What we read of a procedure. tRPC runs this very list of middlewares, and leaves it out of its types. */
-export interface Procedure {
-  _def: { middlewares: object[]; experimental_caller?: boolean };
+export interface Mounts {
+  /** Learns from each router that the app makes with `t` from now on. */
+  watch(t: { router(input: never): AnyTRPCRouter }): void;
+  /** Learns from the router that the app has passed to `assertSecured`. */
+  learnRoot(router: AnyTRPCRouter): void;
+  /** Learns from a request, as an HTTP adapter names its procedures with their full paths. */
+  learnRequest(info: TRPCRequestInfo | undefined): void;
 }
 
-export const proceduresOf = (router: AnyTRPCRouter): [path: string, procedure: Procedure][] =>
-  Object.entries<Procedure>(router._def.procedures);
-
+/** Whether `longer` is `path` with a prefix. */
 const isPrefixed = (longer: string, path: string): boolean => longer.endsWith(`.${path}`);
 
-export type Mounts = ReturnType<typeof createMounts>;
-
-export function createMounts(core: Core) {
-  const rules = core.rules.filter(closes);
-  const mountedAt = new WeakMap<Procedure, string[]>();
-  /** Paths in a router that the app has called its own, which no later router can make a sub-router's. */
+/** `rules` are those that keep someone out. With none, this touches no router. */
+export function createMounts(core: Core, rules: CompiledRule[]): Mounts {
+  const fullPaths = new WeakMap<Procedure, string[]>();
+  /** Paths in the app's root router. They stay full paths, even if that router is mounted in another. */
   const rootPaths = new WeakMap<Procedure, string[]>();
   const guarded = new WeakSet<Procedure>();
   const watched = new WeakSet<object>();
+  let hasRoot = false;
 
-  function setPaths(procedure: Procedure, paths: string[]): void {
-    mountedAt.set(procedure, paths);
+  function setFullPaths(procedure: Procedure, paths: string[]): void {
+    fullPaths.set(procedure, paths);
     if (guarded.has(procedure) || !rules.some((rule) => paths.some(rule.matches))) return;
     guarded.add(procedure);
-
-    function pathsFor(reported: string): string[] {
-      const known = mountedAt.get(procedure) ?? [];
-      // A longer path than any known is that of a lazy router, once it is loaded.
-      const isWhole = known.some((path) => reported === path || isPrefixed(reported, path));
-      return isWhole ? [reported] : [reported, ...known];
-    }
-    const { middlewares } = procedure._def;
-    const position = middlewares.findIndex((middleware) => gates.get(middleware)?.core === core);
-    const access = gates.get(middlewares[position] ?? {})?.access;
-    if (access === undefined) middlewares.unshift(createGate(core, 'rules-only', pathsFor));
-    else if (access !== 'always-open') middlewares[position] = createGate(core, access, pathsFor);
+    enforce(core, procedure, (reported) => {
+      const known = fullPaths.get(procedure) ?? [];
+      // A path that is longer than a known one is that of a lazy router which has just loaded.
+      const isFull = known.some((path) => reported === path || isPrefixed(reported, path));
+      const paths = isFull ? [reported] : [reported, ...known];
+      return rules.filter((rule) => paths.some(rule.matches));
+    });
   }
 
-  /** The procedures of a lazy part get their paths only when it loads. */
-  function watchLazyParts(router: AnyTRPCRouter): void {
-    for (const part of Object.values(router._def.lazy)) {
-      if (watched.has(part)) continue;
-      watched.add(part);
-      const { load } = part;
-      part.load = async () => {
-        await load();
-        noteRouter(router);
-      };
-    }
-  }
-
-  /** Of two paths that differ by a prefix and come from two routers, the shorter is a sub-router's. */
-  function noteRouter(router: AnyTRPCRouter): void {
-    if (rules.length === 0) return;
-    watchLazyParts(router);
+  /** If two routers have a procedure at paths that differ by a prefix, the shorter one is a sub-router's. */
+  function learnRouter(router: AnyTRPCRouter): void {
+    afterLazyLoad(router, () => learnRouter(router), watched);
     const found = new Map<Procedure, string[]>();
     for (const [path, procedure] of proceduresOf(router)) {
       found.set(procedure, [...(found.get(procedure) ?? []), path]);
     }
     for (const [procedure, paths] of found) {
-      const known = mountedAt.get(procedure) ?? [];
-      const notUnder = (others: string[]) => (path: string) =>
-        !others.some((other) => isPrefixed(other, path));
-      const added = paths.filter(notUnder(known.filter((path) => !paths.includes(path))));
-      const kept = [...known.filter(notUnder(paths)), ...(rootPaths.get(procedure) ?? [])];
-      setPaths(procedure, [...new Set([...kept, ...added])]);
+      const known = fullPaths.get(procedure) ?? [];
+      const knownElsewhere = known.filter((path) => !paths.includes(path));
+      const added = paths.filter(
+        (path) => !knownElsewhere.some((other) => isPrefixed(other, path)),
+      );
+      const kept = known.filter((path) => !paths.some((other) => isPrefixed(other, path)));
+      setFullPaths(procedure, [
+        ...new Set([...kept, ...(rootPaths.get(procedure) ?? []), ...added]),
+      ]);
     }
   }
 
   return {
-    /** The app has given this router to `assertSecured`. */
-    noteRoot(router: AnyTRPCRouter): void {
+    watch(t) {
+      if (rules.length === 0 || watched.has(t)) return;
+      watched.add(t);
+      onNewRouter(t, learnRouter);
+    },
+
+    learnRoot(router) {
+      if (rules.length === 0) return;
+      hasRoot = true;
       for (const [path, procedure] of proceduresOf(router)) {
         rootPaths.set(procedure, [...new Set([...(rootPaths.get(procedure) ?? []), path])]);
       }
-      noteRouter(router);
+      learnRouter(router);
     },
 
-    /** Has `t.router` tell of each router that the app makes from now on. */
-    watch(t: { router(input: never): AnyTRPCRouter }): void {
-      if (rules.length === 0 || watched.has(t)) return;
-      watched.add(t);
-      const makeRouter = t.router;
-      t.router = (input) => {
-        const router = makeRouter(input);
-        noteRouter(router);
-        return router;
-      };
-    },
-
-    /** An HTTP adapter names the procedures of its request, each with its whole path. */
-    noteRequest(info: TRPCRequestInfo | undefined): void {
+    learnRequest(info) {
       if (rules.length === 0) return;
       for (const call of info?.calls ?? []) {
         // The cast holds, for the reason given at `Procedure`.
         const procedure = call.procedure as Procedure | null;
-        const known = (procedure && mountedAt.get(procedure)) ?? [];
+        const known = (procedure && fullPaths.get(procedure)) ?? [];
         if (!procedure || known.includes(call.path)) continue;
-        setPaths(procedure, [...known.filter((path) => !isPrefixed(call.path, path)), call.path]);
+        setFullPaths(procedure, [
+          ...known.filter((path) => !isPrefixed(call.path, path)),
+          call.path,
+        ]);
       }
+      if (hasRoot) return;
+      core.log.warnOnce(
+        "There are `rules`, but auth.assertSecured(appRouter) has not run, so they may miss a call from a sub-router's caller or a Server Action. Call it where you make the router, and guard Server Actions with roleProcedure.",
+      );
     },
+  };
+}
+
+type RequirementsFor = (reportedPath: string) => Requirement[];
+
+/** Replaces the procedure's middleware of ours with one that knows its rules, or adds one if it has none. */
+function enforce(core: Core, procedure: Procedure, requirementsFor: RequirementsFor): void {
+  const middlewares = middlewaresOf(procedure);
+  const position = middlewares.findIndex((one) => authMiddlewares.get(one)?.core === core);
+  const access = authMiddlewares.get(middlewares[position] ?? {})?.access;
+  if (access === undefined) middlewares.unshift(rulesOnlyMiddleware(core, requirementsFor));
+  else if (access !== 'always-open') {
+    middlewares[position] = createAuthMiddleware(core, access, { requirementsFor });
+  }
+}
+
+/** For a procedure built from none of our builders. It enforces the rules, and sets no `ctx.user`. */
+function rulesOnlyMiddleware(
+  core: Core,
+  requirementsFor: RequirementsFor,
+): AnyTRPCMiddlewareFunction {
+  const authorize = createAuthMiddleware(core, 'public', { requirementsFor });
+  return (call) => {
+    const owner = findState(call.ctx)?.core;
+    // This instance's rules are not about the requests of another `createAuth`.
+    if ((owner && owner !== core) || requirementsFor(call.path).length === 0) return call.next();
+    function next({ ctx }: { ctx: Record<string, unknown> }) {
+      const { user: _user, session: _session, ...others } = ctx;
+      return call.next({ ctx: others });
+    }
+    // The cast holds: our middleware always passes `ctx` to `next`.
+    return authorize({ ...call, next: next as typeof call.next });
   };
 }

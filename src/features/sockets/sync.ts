@@ -1,27 +1,23 @@
-// A socket outlives its first token, and often its first user. So the link reports each change over
-// the socket, in two steps. The first holds no token, since a split may send it over SSE, in a URL:
-// it makes later calls wait, and tells the link whether this is a socket. The second has the token.
+// A socket outlives its first token, and often its first user. So the client's link reports each
+// change of session over the socket, by calling `syncSocket` twice:
+//
+// 1. With no token, since a `splitLink` might send the call over SSE, in a URL. This pauses the
+//    socket's later calls, and tells the link whether it has reached a socket.
+// 2. With the token. The socket takes it, and the paused calls run.
 
-import { bearerCarrier } from '../../carriers/bearer.js';
 import type { Caller } from '../../core/caller.js';
+import { isFault } from '../../core/errors.js';
 import { versionOf } from '../../core/identity.js';
-import { after, withDeadline } from '../../core/limits.js';
-import { isFault } from '../../core/log.js';
-import type { Exchange } from '../../core/transport.js';
+import { startTimer, withTimeout } from '../../core/limits.js';
+import { bearerTransport } from '../../core/transport.js';
 import { type Marker, readMarker } from '../../protocol.js';
-import { socketCarrier } from './transport.js';
+import { socketTransport } from './transport.js';
 
 const PAUSE_TIMEOUT_MS = 5000;
-/** Long enough for the answer to leave first. */
-const CLOSE_DELAY_MS = 50;
 /** How long the calls that are running may take before the socket closes. */
 const DRAIN_TIMEOUT_MS = 4000;
-
-export interface WebSocketConnection {
-  close(): void;
-  /** Aborts when the socket has closed. */
-  closed: AbortSignal | undefined;
-}
+/** Long enough for the last answer to be sent first. */
+const CLOSE_DELAY_MS = 50;
 
 /** The time between the two steps. */
 export interface Pause {
@@ -31,43 +27,39 @@ export interface Pause {
 
 /** Keeps the caller of a WebSocket in step with its client. */
 export interface SocketSync {
-  /** Runs a call once no pause holds it back. */
+  /** Runs a call once the socket is not paused. */
   run<T>(call: () => Promise<T>): Promise<T>;
-  /** The first step: makes calls wait for a token. If none comes, the socket has no session. */
+  /** The first step. If no token follows in time, the socket has no session. */
   startPause(): Pause;
-  /** The second step: takes the client's current token or marker. An empty one means none. */
-  handOver(pause: Pause, presented: string): Promise<'done' | 'closing'>;
+  /** The second step, with the client's current token or marker. An empty one means no session. */
+  resume(pause: Pause, presented: string): Promise<'done' | 'closing'>;
 }
 
-export function createSocketSync(
-  exchange: Exchange,
-  caller: Caller,
-  connection: WebSocketConnection,
-): SocketSync {
-  const { tokens, sessions } = exchange.core;
+export function createSocketSync(caller: Caller, closeSocket: () => void): SocketSync {
+  const { tokens, sessions } = caller.exchange.services;
   const running = new Set<Promise<unknown>>();
-  let current: Pause | undefined;
+  let currentPause: Pause | undefined;
   let isClosing = false;
 
   async function run<T>(call: () => Promise<T>): Promise<T> {
-    while (current) await current.over;
+    while (currentPause) await currentPause.over;
     const result = call();
     running.add(result);
     return result.finally(() => running.delete(result));
   }
 
-  /** Lets the calls that are running answer first. Later ones stay paused, and never run here. */
+  /** Lets the calls that are running answer first. Later ones stay paused, and never run on this socket. */
   async function closeWhenIdle(): Promise<void> {
     isClosing = true;
-    await withDeadline(() => Promise.allSettled(running), DRAIN_TIMEOUT_MS).catch(() => {});
-    after(CLOSE_DELAY_MS, connection.close);
+    await withTimeout(() => Promise.allSettled(running), DRAIN_TIMEOUT_MS).catch(() => {});
+    startTimer(CLOSE_DELAY_MS, closeSocket);
   }
 
   function startPause(): Pause {
     let release: () => void;
-    const cancelTimeout = after(PAUSE_TIMEOUT_MS, () => {
-      // The refusal names no real token, as the client's may be fine.
-      caller.replaceCredential({ token: 'expired', presented: '' });
+    const cancelTimeout = startTimer(PAUSE_TIMEOUT_MS, () => {
+      // The refusal names no real token, because the client's own may be fine.
+      caller.setCredential({ token: 'expired', presented: '' });
       pause.end();
     });
     const pause: Pause = {
@@ -76,72 +68,61 @@ export function createSocketSync(
       }),
       end() {
         cancelTimeout();
-        if (current === pause) current = undefined;
+        if (currentPause === pause) currentPause = undefined;
         release();
       },
     };
-    caller.overtakeLogins();
-    current?.end();
-    current = pause;
+    // A login that is still running on this socket must not replace what the client reports now.
+    caller.beginSessionChange();
+    currentPause?.end();
+    currentPause = pause;
     return pause;
   }
 
   async function takeToken(pause: Pause, jwt: string): Promise<void> {
-    const carrier = socketCarrier(exchange, bearerCarrier(exchange, { jwt }));
-    const credential = await carrier.read();
-    if (current !== pause) return;
-    caller.replaceCredential(credential, carrier);
+    const transport = socketTransport(bearerTransport(caller.exchange, jwt));
+    const credential = await transport.read();
+    if (currentPause !== pause) return;
+    caller.setCredential(credential, transport);
     await caller.check();
     pause.end();
   }
 
   /** A marker proves nothing, so it can only extend the session whose cookie opened the socket. */
-  async function takeMarker(pause: Pause, marker: Marker, presented: string): Promise<void> {
-    const { sid, version } = marker;
+  async function takeMarker(
+    pause: Pause,
+    { sid, version }: Marker,
+    presented: string,
+  ): Promise<void> {
     const known = caller.token?.identity;
     // The client may have seen a change of the user that this instance has not.
-    if (known?.sid === sid && version !== versionOf(known)) sessions.doubt(known.user.id);
+    if (known?.sid === sid && version !== versionOf(known)) sessions.invalidate(known.user.id);
     const status = await caller.check();
     const isLive = typeof status !== 'string' && status.sid === sid;
     const token = isLive ? await tokens.issue(status) : undefined;
-    if (current !== pause) return;
+    if (currentPause !== pause) return;
     if (token) {
-      if (caller.sid === sid) caller.replaceCredential({ token, presented });
+      if (caller.sid === sid) caller.setCredential({ token, presented });
       await caller.check();
     } else if (!isFault(status) || caller.sid !== sid) {
-      // Only a new upgrade request brings the new cookie.
-      caller.replaceCredential({ token: 'expired', presented: undefined });
+      // Only a new upgrade request can bring the new session's cookie.
+      caller.setCredential({ token: 'expired', presented: undefined });
       void closeWhenIdle();
       return;
     }
     pause.end();
   }
 
-  async function handOver(pause: Pause, presented: string): Promise<'done' | 'closing'> {
+  async function resume(pause: Pause, presented: string): Promise<'done' | 'closing'> {
     const marker = readMarker(presented);
     if (marker) await takeMarker(pause, marker, presented);
     else if (presented) await takeToken(pause, presented);
     else {
-      if (current === pause) caller.replaceCredential({ token: 'missing', presented: undefined });
+      if (currentPause === pause) caller.setCredential({ token: 'missing', presented: undefined });
       pause.end();
     }
     return isClosing ? 'closing' : 'done';
   }
 
-  endWithSession(caller, connection.closed);
-  return { run, startPause, handOver };
-}
-
-/** Signs the socket out as soon as this instance ends its session, also when there is no store. */
-function endWithSession(caller: Caller, closed: AbortSignal | undefined): void {
-  let unwatch: (() => void) | undefined;
-  function watchCurrentSession(): void {
-    unwatch?.();
-    const { sid } = caller;
-    if (sid === undefined || closed?.aborted) return;
-    unwatch = caller.core.sessions.watch(sid, () => caller.forget(sid));
-  }
-  caller.onChange(watchCurrentSession);
-  closed?.addEventListener('abort', watchCurrentSession);
-  watchCurrentSession();
+  return { run, startPause, resume };
 }

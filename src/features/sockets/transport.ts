@@ -1,42 +1,31 @@
-import type { Carrier, Exchange } from '../../core/transport.js';
+import type { Transport } from '../../core/transport.js';
 import { readMarker } from '../../protocol.js';
 
 /**
- * A WebSocket brings its first token as its upgrade request did, through `upgrade`. After that it
- * has no headers: a new token reaches the client only in the result of `login` or `refresh`.
+ * A WebSocket brings its first token with its upgrade request, on the transport `upgrade`. After that
+ * it has no headers, so a new token reaches the client only in the result of `login` or `refresh`.
  */
-export function socketCarrier(exchange: Exchange, upgrade: Carrier): Carrier {
-  const carrier: Carrier = {
+export function socketTransport(upgrade: Transport): Transport {
+  const transport: Transport = {
     async read() {
       const credential = await upgrade.read();
       const { token, presented } = credential;
-      const claimed = readMarker(presented)?.sid;
-      const isOther =
-        typeof token === 'string' ? token === 'missing' : token.identity.sid !== claimed;
-      // The cookies left before the claim did, so a login may lie between. Neither can be gone by.
-      return claimed && isOther ? { token: 'missing', presented: undefined } : credential;
+      const namedSid = readMarker(presented)?.sid;
+      const differs =
+        typeof token === 'string' ? token === 'missing' : token.identity.sid !== namedSid;
+      // The browser sent its cookies before the script sent its marker. If they name different
+      // sessions, a login came between the two, and neither can be trusted.
+      return namedSid && differs ? { token: 'missing', presented: undefined } : credential;
     },
-    tidy: () => undefined,
-    announcesLogout: false,
-    needsHeaders: false,
-    presentedFor: upgrade.presentedFor,
-    reveal: upgrade.reveal,
-
     forLogin() {
       const next = upgrade.forLogin();
-      return next === upgrade ? carrier : socketCarrier(exchange, next);
+      return next === upgrade ? transport : socketTransport(next);
     },
-    sendLogin() {},
-    sendRefresh() {},
+    sendToken() {},
     sendRefusal() {},
-
-    find: upgrade.find,
-    discard() {},
-    cancel() {},
-    // The cookies of the upgrade request may be long out of date, so only the current one counts.
-    async endSessions(current) {
-      if (current) await exchange.core.sessions.end(current);
-    },
+    // There is no `endAllSessions`: the cookies of the upgrade request may be long out of date.
+    endSession: upgrade.endSession,
+    markerFor: upgrade.markerFor,
   };
-  return carrier;
+  return transport;
 }

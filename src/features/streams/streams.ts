@@ -1,10 +1,47 @@
+// Subscriptions and streamed results go on after the middleware has admitted them. This feature checks
+// their session before each event, and ends them when it ends.
+
 import type { TRPCError } from '@trpc/server';
 import { isObservable, observable, observableToAsyncIterable } from '@trpc/server/observable';
-import type { Caller } from '../../core/caller.js';
-import { createGuard, type Guard, type OpenCall } from './guard.js';
+import { GUARD_SIGNAL } from '../../compat/trpc-subscription-signal.js';
+import { Caller } from '../../core/caller.js';
+import type { AdmittedCall, CallResult } from '../../core/features.js';
+import { sessionDeadline } from '../../core/identity.js';
+import { createGuard, type Guard } from './guard.js';
 
-/** Lets a subscription's events through only while its guard holds. */
-export function guardStream(guard: Guard, stream: unknown): unknown {
+export function runGuarded(admitted: AdmittedCall): CallResult {
+  const { call, ctx } = admitted;
+  if (call.type === 'subscription') return runSubscription(admitted);
+  return call.next({ ctx }).then((result) => {
+    if (!result.ok || !isAsyncIterable(result.data)) return result;
+    return { ...result, data: guardResult(withLastingToken(admitted), admitted, result.data) };
+  });
+}
+
+async function runSubscription(admitted: AdmittedCall): CallResult {
+  const { call, ctx, caller } = admitted;
+  const guard = createGuard(caller, admitted);
+  const result = await call.next({ ctx: { ...ctx, [GUARD_SIGNAL]: guard.signal } });
+  if (result.ok) return { ...result, data: guardEvents(guard, result.data) };
+  guard.close();
+  if (guard.failure) throw guard.failure;
+  return result;
+}
+
+/**
+ * A client reopens a subscription whose token has expired, but it cannot resume a streamed result. So
+ * that is guarded through a caller whose token lasts as long as the session may.
+ */
+function withLastingToken({ caller, identity }: AdmittedCall): Caller {
+  const exp = sessionDeadline(caller.exchange.services.settings, identity.authTime);
+  const lasting = new Caller(caller.exchange, caller.transport);
+  const token = { jwt: '', iat: identity.authTime, exp, identity };
+  lasting.setCredential({ token, presented: caller.credential.presented });
+  return lasting;
+}
+
+/** Lets a subscription's events through only until its guard ends it. */
+function guardEvents(guard: Guard, stream: unknown): unknown {
   if (isAsyncIterable(stream)) return guardIterable(guard, stream);
   if (!isObservable(stream)) {
     guard.close();
@@ -20,19 +57,19 @@ export function guardStream(guard: Guard, stream: unknown): unknown {
   });
 }
 
-/** Guards a streamed query or mutation. The guard starts with the first read, as none may come. */
-export async function* guardResponse(
+/** Guards a streamed query or mutation. The guard starts with the first read, since tRPC may never read it. */
+async function* guardResult(
   caller: Caller,
-  call: OpenCall,
+  admitted: AdmittedCall,
   stream: AsyncIterable<unknown>,
 ): AsyncIterable<unknown> {
-  return yield* guardIterable(createGuard(caller, call), stream);
+  return yield* guardIterable(createGuard(caller, admitted), stream);
 }
 
-export const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
+const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
   typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 
-/** Not a generator, which could be neither failed nor returned while it waits for an event. */
+/** This is not a generator, because one that waits for an event can be neither failed nor closed. */
 function guardIterable(guard: Guard, source: AsyncIterable<unknown>): AsyncIterable<unknown> {
   const iterator = source[Symbol.asyncIterator]();
   const done = { done: true, value: undefined } as const;
@@ -42,7 +79,7 @@ function guardIterable(guard: Guard, source: AsyncIterable<unknown>): AsyncItera
   function interrupt(): void {
     if (!guard.failure) return;
     for (const reject of waiting) reject(guard.failure);
-    // The client is owed the session's error, whatever the clean-up throws.
+    // The client must get the session's error, whatever the clean-up throws.
     (async () => iterator.return?.())().catch(() => {});
   }
 

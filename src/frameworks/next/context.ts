@@ -1,19 +1,20 @@
-// A context that was given no adapter's options. It can write cookies where Next.js allows that, and
-// never a header. In a Server Action any write drops the router's cache, so only a change is written
-// there, and extending the session is left to the proxy.
+// The context for server code that has no adapter's options. It can write cookies where Next.js allows
+// that, and never a header. In a Server Action, any write clears the router's cache, so only a change of
+// session or user is written there. Extending the session is left to the proxy.
 
-import { bearerCarrier } from '../../carriers/bearer.js';
-import { chooseCarrier } from '../../carriers/choose.js';
 import { Caller } from '../../core/caller.js';
-import type { Core } from '../../core/features.js';
-import type { HttpRequest } from '../../core/http.js';
-import { misuse } from '../../core/log.js';
-import type { Carrier, Exchange } from '../../core/transport.js';
-import { warnIfUnchecked } from '../../features/rules/assert-secured.js';
-import { HttpResponse } from '../../http/response.js';
-import { Allowance } from '../../limits/allowance.js';
-import { readBearer, SESSION_HEADER, writeCookieClaim } from '../../protocol.js';
-import { type AuthContext, ContextAuth } from '../../trpc/request-auth.js';
+import {
+  type AuthContext,
+  chooseTransport,
+  contextOf,
+  identifyAndRespond,
+} from '../../core/context.js';
+import { badRequest } from '../../core/errors.js';
+import type { Core, RequestState } from '../../core/features.js';
+import { type HttpRequest, HttpResponse } from '../../core/http.js';
+import type { SessionToken } from '../../core/identity.js';
+import { bearerTransport, type Exchange, type Transport } from '../../core/transport.js';
+import { readBearer, SESSION_HEADER, writeCookieState } from '../../protocol.js';
 import { currentRequest, type Place } from './current-request.js';
 
 const PASS_OPTIONS =
@@ -28,77 +29,81 @@ const NO_COOKIE_MODE =
 const IN_STREAM = `This call cannot write its cookies, as the headers of a streamed response have left. ${PASS_OPTIONS}`;
 
 export async function createNextContext(core: Core): Promise<AuthContext> {
-  warnIfUnchecked(core);
+  const { cookies, rules } = core.features;
+  rules?.onContext(undefined);
   const { request, place, setCookie } = await currentRequest();
-  const response = new HttpResponse();
-  const exchange = { core, request, response };
-  const base = carrierFor(exchange, place);
+  const exchange = exchangeIn(core, request, place);
+  const { response } = exchange;
+  const base = chooseTransport(core, exchange);
+  const usesCookies = base.markerFor !== undefined;
   const isCookieClient = request.header(SESSION_HEADER.toLowerCase()) !== undefined;
-  /** Whether the calls are a tRPC client's. Otherwise the app's own code makes them. */
+  /** Whether the calls come from a tRPC client. Otherwise the app's own code makes them. */
   let isTrpcRoute = false;
+  let requestToken: SessionToken | undefined;
 
-  const carrier: Carrier = {
+  const transport: Transport = {
     ...base,
     forLogin() {
-      if (place === 'render') throw misuse(IN_RENDER);
-      if (place === 'action' && !core.settings.cookie) throw misuse(NO_COOKIE_MODE);
-      if (base.needsHeaders) {
-        if (isTrpcRoute && !isCookieClient) return bearerCarrier(exchange, {});
-        if (response.isSent) throw misuse(IN_STREAM);
-      }
+      if (place === 'render') throw badRequest(IN_RENDER);
+      if (place === 'action' && !cookies) throw badRequest(NO_COOKIE_MODE);
+      if (usesCookies && isTrpcRoute && !isCookieClient) return bearerTransport(exchange);
+      if (usesCookies && response.isSent) throw badRequest(IN_STREAM);
       const chosen = base.forLogin();
-      return chosen === base ? carrier : chosen;
+      return chosen === base ? transport : chosen;
     },
-    sendRefresh(token) {
-      const isSameUser = token.identity.json === brought?.identity.json;
-      if (place !== 'action' || !isSameUser) base.sendRefresh(token);
+    sendToken(token, cause) {
+      const isUnchanged =
+        cause === 'refresh' && token.identity.payload === requestToken?.identity.payload;
+      if (place !== 'action' || !isUnchanged) base.sendToken(token, cause);
     },
   };
+  const caller = new Caller(exchange, transport);
 
   function beforeLogout(): void {
-    if (place === 'render') throw misuse(IN_RENDER);
+    if (place === 'render') throw badRequest(IN_RENDER);
     if (caller.token) {
-      if (base.needsHeaders && response.isSent) throw misuse(IN_STREAM);
+      if (usesCookies && response.isSent) throw badRequest(IN_STREAM);
     } else if (!isTrpcRoute && !request.header('authorization')) {
-      if (!core.settings.cookie) throw misuse(NO_COOKIE_MODE);
-      core.failures.hint(
+      if (!cookies) throw badRequest(NO_COOKIE_MODE);
+      core.log.hint(
         'logout-without-cookie',
         'A logout on the server has found no session cookie. If the user was signed in, createTokenStore lacks `cookie: true`.',
       );
     }
   }
 
-  function onAdapterCall(): void {
-    if (place !== 'route') return;
-    isTrpcRoute = true;
-    core.failures.warnOnce(
-      `The tRPC route cannot write headers, which carry fresh tokens and keep responses out of caches. ${PASS_OPTIONS}`,
-    );
-  }
+  const aroundCall: RequestState['aroundCall'] = (call, run) => {
+    // An adapter gives each call a signal, and a server-side caller by default does not.
+    if (place === 'route' && call.signal) {
+      isTrpcRoute = true;
+      core.log.warnOnce(
+        `The tRPC route cannot write headers, which carry fresh tokens and keep responses out of caches. ${PASS_OPTIONS}`,
+      );
+    }
+    return run();
+  };
 
-  const caller = new Caller(exchange, carrier);
-  const status = await caller.identify();
-  const brought = caller.token;
-  // `answer` clears old cookies away, which is not worth the router's cache.
-  if (place === 'route') response.onCookie(setCookie);
+  // The next step may delete old cookies, which in a Server Action is not worth the router's cache.
+  if (place === 'route') response.onCookie = setCookie;
   // The calls' paths are not known here, so any of them may be a poll that must extend nothing.
-  const extend = place === 'route' && isCookieClient && core.rules.every((rule) => rule.refresh);
-  await caller.answer(status, { extend });
-  if (place === 'render' || isStreamed(request) || !base.needsHeaders) response.markSent();
-  response.onCookie(response.isSent ? undefined : setCookie);
-
-  const allowance = new Allowance('at-once');
-  return { auth: new ContextAuth({ caller, response, allowance, beforeLogout, onAdapterCall }) };
+  await identifyAndRespond(caller, {
+    extend: place === 'route' && isCookieClient && !rules?.canSkipRefresh,
+  });
+  requestToken = caller.token;
+  response.isSent = place === 'render' || isStreamed(request) || !usesCookies;
+  response.onCookie = response.isSent ? undefined : setCookie;
+  return contextOf({ core, caller, isLongLived: true, beforeLogout, aroundCall });
 }
 
-/** A Server Action brings no claim of cookie mode, so one is made for it. */
-function carrierFor(exchange: Exchange, place: Place): Carrier {
-  const { core, request } = exchange;
-  if (place === 'render') return chooseCarrier(exchange, 'page');
+function exchangeIn(core: Core, request: HttpRequest, place: Place): Exchange {
+  const response = new HttpResponse();
+  if (place === 'render') return { services: core, request, response, kind: 'page' };
+  const exchange: Exchange = { services: core, request, response, kind: 'api' };
   const hasBearer = readBearer(request.header('authorization')) !== undefined;
-  if (!core.settings.cookie || hasBearer) return chooseCarrier(exchange, 'api');
-  const claim = request.header(SESSION_HEADER.toLowerCase()) ?? writeCookieClaim(null);
-  return chooseCarrier(exchange, 'api', { [SESSION_HEADER]: claim });
+  if (!core.features.cookies || hasBearer) return exchange;
+  // A Server Action's request does not say that the client is in cookie mode, so this says it instead.
+  const cookieState = request.header(SESSION_HEADER.toLowerCase()) ?? writeCookieState(null);
+  return { ...exchange, params: { [SESSION_HEADER]: cookieState } };
 }
 
 const isStreamed = (request: HttpRequest): boolean =>

@@ -1,6 +1,6 @@
 import { cookies, headers } from 'next/headers.js';
+import type { Cookie } from '../../core/http.js';
 import { HttpRequest } from '../../core/http.js';
-import type { Cookie } from '../../http/response.js';
 import { isObject } from '../../json.js';
 
 /** What Next.js is running. Only a Server Action and a route handler can write cookies. */

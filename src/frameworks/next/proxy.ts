@@ -1,9 +1,9 @@
 import { NextResponse } from 'next/server.js';
-import { chooseCarrier } from '../../carriers/choose.js';
 import { Caller } from '../../core/caller.js';
+import { chooseTransport, identifyAndRespond } from '../../core/context.js';
 import type { Core } from '../../core/features.js';
-import { HttpRequest } from '../../core/http.js';
-import { HttpResponse } from '../../http/response.js';
+import { HttpRequest, HttpResponse } from '../../core/http.js';
+import type { Exchange } from '../../core/transport.js';
 import { SESSION_HEADER } from '../../protocol.js';
 import { withCdnsForbidden } from './caching.js';
 import { isPageVisit } from './page-visit.js';
@@ -18,8 +18,8 @@ export async function proxy(
   own: Response = NextResponse.next(),
 ): Promise<NextResponse> {
   let headers = new Headers(own.headers);
-  if (!core.settings.cookie) {
-    core.failures.warnOnce(
+  if (!core.features.cookies) {
+    core.log.warnOnce(
       'The proxy extends no session, as a browser sends no Bearer token with a page. Pass `cookie: true` to createAuth and createTokenStore, or take the proxy out.',
     );
   } else if (isPageVisit(request)) {
@@ -27,8 +27,8 @@ export async function proxy(
       const hasCookies = await extend(core, request, headers);
       if (hasCookies) headers = withCdnsForbidden(headers);
     } catch (error) {
-      // A page that needs no user must outlast a fault here.
-      core.failures.report('proxy', error);
+      // A page that needs no user must still be served after a fault here.
+      core.log.failure('proxy', error);
     }
   }
   // Not through `response.cookies`: Next.js would count that as a write by the Server Action that follows.
@@ -38,10 +38,15 @@ export async function proxy(
 /** Returns whether it has set a cookie. */
 async function extend(core: Core, req: Request, resHeaders: Headers): Promise<boolean> {
   const response = new HttpResponse();
-  const exchange = { core, request: new HttpRequest({ req }), response };
-  const caller = new Caller(exchange, chooseCarrier(exchange, 'page'));
-  await caller.answer(await caller.identify(), { extend: true });
-  // No link reads this response, and Next.js would copy the note into the request, as a claim.
+  const exchange: Exchange = {
+    services: core,
+    request: new HttpRequest({ req }),
+    response,
+    kind: 'page',
+  };
+  const caller = new Caller(exchange, chooseTransport(core, exchange));
+  await identifyAndRespond(caller, { extend: true });
+  // No link reads this response, and Next.js would copy this header into the request.
   response.setHeader(SESSION_HEADER, undefined);
   // A response with no cookie stays as it is, so that a static page can still be cached.
   if (response.hasCookies) response.attach({ resHeaders });

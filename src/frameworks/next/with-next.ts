@@ -1,17 +1,17 @@
 import type { NextFetchEvent, NextResponse } from 'next/server.js';
 import type { Auth } from '../../auth.js';
-import { authenticate } from '../../caller/authenticate.js';
-import type { ContextOptions } from '../../core/context.js';
-import { demand } from '../../core/errors.js';
-import { type Core, coreOf } from '../../core/features.js';
+import type { AuthContext, ContextOptions } from '../../core/context.js';
+import { authenticate } from '../../core/context.js';
+import { assertConfig } from '../../core/errors.js';
+import type { Core } from '../../core/features.js';
+import { coreOf } from '../../core/plugin.js';
 import type { Method, User } from '../../core/types.js';
-import type { AuthContext } from '../../trpc/request-auth.js';
 import { forbidReuseIfPrivate } from './caching.js';
 import { createNextContext } from './context.js';
 import { currentRequest, withRequest } from './current-request.js';
 import { proxy } from './proxy.js';
 
-/** What `withNext` gives. */
+/** What `withNext` returns. */
 export interface NextAuth<TUser = User> {
   /**
    * The user of the request that Next.js is serving, or `null`. It refreshes nothing, and throws
@@ -43,7 +43,7 @@ export interface NextAuth<TUser = User> {
 export function withNext<TUser>(auth: Pick<Auth<TUser>, 'createContext'>): NextAuth<TUser>;
 export function withNext(auth: Pick<Auth, 'createContext'>): NextAuth {
   const core = coreOf(auth);
-  demand(core !== undefined, 'withNext() takes what createAuth() gives.');
+  assertConfig(core !== undefined, 'withNext() takes what createAuth() gives.');
   return {
     currentUser: () => withRequest(() => currentUser(core)),
     createContext: (options) =>
@@ -69,8 +69,8 @@ async function createRouteContext(
 
 async function currentUser(core: Core): Promise<User | null> {
   const { request, place } = await currentRequest();
-  if (!core.settings.cookie && place !== 'route' && !request.header('authorization')) {
-    core.failures.warnOnce(
+  if (!core.features.cookies && place !== 'route' && !request.header('authorization')) {
+    core.log.warnOnce(
       'currentUser() finds nobody, as a browser sends no Bearer token to a page or a Server Action. Pass `cookie: true` to createAuth and createTokenStore, or call useAuth() in a client component.',
     );
   }

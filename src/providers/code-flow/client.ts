@@ -1,7 +1,7 @@
 // Reads the options that describe the app as an OAuth client: its ID, secret, scopes and parameters.
 
-import { checkSetting } from '../../config/environment.js';
-import { demand } from '../../core/errors.js';
+import { assertConfig } from '../../core/errors.js';
+import { checkSetting } from '../../core/options.js';
 import type { Awaitable } from '../../core/types.js';
 import { isObject } from '../../json.js';
 import type { NetworkOptions } from '../shared/fetch-json.js';
@@ -53,15 +53,18 @@ export function createOAuthClient(
   { id, secret }: Pick<OAuthClient, 'id' | 'secret'>,
 ): OAuthClient {
   const { params = {} } = options;
-  demand(isObject(params), "`params` must be an object, such as { prompt: 'select_account' }.");
+  assertConfig(
+    isObject(params),
+    "`params` must be an object, such as { prompt: 'select_account' }.",
+  );
   for (const [name, value] of Object.entries(params)) {
-    demand(typeof value === 'string', `\`params.${name}\` must be a string.`);
-    demand(
+    assertConfig(typeof value === 'string', `\`params.${name}\` must be a string.`);
+    assertConfig(
       !RESERVED_PARAMS.test(name),
       `\`params\` cannot set \`${name}\`, which the redirect takes care of. For more scopes, use \`scopes\`.`,
     );
   }
-  demand(
+  assertConfig(
     ['query', 'form_post'].includes(params.response_mode ?? 'query'),
     "`params.response_mode` must be 'query' or 'form_post'.",
   );
@@ -105,6 +108,6 @@ export function credentialSetting(
 
 export function readClientAuth(given: ClientAuth | undefined): ClientAuth | undefined {
   const isKnown = given === undefined || given === 'basic' || given === 'post';
-  demand(isKnown, "`clientAuth` must be 'basic' or 'post'.");
+  assertConfig(isKnown, "`clientAuth` must be 'basic' or 'post'.");
   return given;
 }

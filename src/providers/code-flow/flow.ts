@@ -5,19 +5,13 @@ import type { JWTPayload } from 'jose';
 import * as oauth from 'oauth4webapi';
 import { quote } from '../../common/quote.js';
 import { sha256Hex } from '../../common/sha256.js';
-import type {
-  CodeAnswer,
-  CodeFlow,
-  CodeRequest,
-  FailedCheck,
-  ProviderTokens,
-  Verdict,
-} from '../../core/types.js';
+import type { FailedCheck, ProviderTokens, VerifierResult } from '../../core/types.js';
 import { isObject, type Json } from '../../json.js';
 import { fetchProviderUser, wrongSettingError } from '../shared/fetch-json.js';
 import { CLOCK_TOLERANCE_SECONDS } from '../shared/id-token.js';
 import { mismatch } from '../shared/refusal.js';
 import { readJwt } from '../shared/token-type.js';
+import type { CodeAnswer, CodeFlow, CodeRequest } from '../types.js';
 import type { OAuthClient } from './client.js';
 import { requestTokens } from './token-request.js';
 import type {
@@ -116,7 +110,7 @@ async function identifyByIdToken(
   provider: OpenIdProvider,
   grant: CodeGrant,
   verifyToken: VerifyProviderToken,
-): Promise<Verdict> {
+): Promise<VerifierResult> {
   const { idToken } = grant.tokens;
   // OpenID Connect Core, section 3.1.3.3: the token response must contain an ID token.
   if (!idToken) {

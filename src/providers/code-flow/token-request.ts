@@ -3,9 +3,10 @@
 import * as oauth from 'oauth4webapi';
 import { quote } from '../../common/quote.js';
 import { scrubText } from '../../core/scrub.js';
-import type { CodeRequest, FailedCheck, ProviderTokens } from '../../core/types.js';
+import type { FailedCheck, ProviderTokens } from '../../core/types.js';
 import { isObject, type Json, textOf } from '../../json.js';
 import { fetchJson, outageError, USER_AGENT, wrongSettingError } from '../shared/fetch-json.js';
+import type { CodeRequest } from '../types.js';
 import type { OAuthClient } from './client.js';
 import type { ServerMetadata } from './with-code-flow.js';
 

@@ -3,15 +3,13 @@
 import type {
   Awaitable,
   BasicUser,
-  CodeAnswer,
-  CodeFlow,
   FailedCheck,
   ProviderTokens,
-  TokenVerifier,
-  Verdict,
+  VerifierResult,
   VerifyOptions,
 } from '../../core/types.js';
 import type { Json } from '../../json.js';
+import type { CodeAnswer, CodeFlow, TokenVerifier } from '../types.js';
 import type { ClientAuth, OAuthClient } from './client.js';
 
 /** A provider's metadata, under the names of RFC 8414, section 2, which oauth4webapi reads. */
@@ -43,7 +41,7 @@ interface AnyProvider {
 export interface OpenIdProvider extends AnyProvider {
   protocol: 'openid';
   /** Adds what the ID token lacks. It is called once the token has passed every check. */
-  completeProfile?(person: BasicUser, sources: ProfileSources): Promise<Verdict>;
+  completeProfile?(person: BasicUser, sources: ProfileSources): Promise<VerifierResult>;
 }
 
 export interface ProfileSources {
@@ -55,11 +53,11 @@ export interface ProfileSources {
 /** A provider that has no ID token, so that its API must be asked who has signed in. */
 interface PlainOAuthProvider extends AnyProvider {
   protocol: 'oauth';
-  identify(tokens: ProviderTokens, verifyToken: VerifyProviderToken): Promise<Verdict>;
+  identify(tokens: ProviderTokens, verifyToken: VerifyProviderToken): Promise<VerifierResult>;
 }
 
 /** Runs the verifier on a token, and returns the same person as a login with that token would. */
-export type VerifyProviderToken = (token: string) => Promise<Verdict>;
+export type VerifyProviderToken = (token: string) => Promise<VerifierResult>;
 
 export const OPENID_SCOPES = ['openid', 'email', 'profile'];
 
@@ -91,7 +89,7 @@ export function withCodeFlow(
     return undefined;
   }
 
-  async function verifyWithoutWrapper(token: string, nonce: string): Promise<Verdict> {
+  async function verifyWithoutWrapper(token: string, nonce: string): Promise<VerifierResult> {
     let failed: FailedCheck | undefined;
     const onRefusal = (reason: FailedCheck) => {
       failed = reason;

@@ -1,4 +1,4 @@
-import type { TokenVerifier } from '../../core/types.js';
+import type { TokenVerifier } from '../types.js';
 import { createGoogleVerifier, type GoogleOptions } from './verifier.js';
 
 export type { GoogleOptions };

@@ -5,8 +5,8 @@ import type { JWTPayload } from 'jose';
 import { lowerAscii } from '../../common/ascii-case.js';
 import { quote } from '../../common/quote.js';
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
-import { checkSetting } from '../../config/environment.js';
-import type { FailedCheck, TokenVerifier } from '../../core/types.js';
+import { checkSetting } from '../../core/options.js';
+import type { FailedCheck } from '../../core/types.js';
 import { textOf } from '../../json.js';
 import {
   CODE_FLOW_OPTIONS,
@@ -29,6 +29,7 @@ import {
   type Setting,
   warnIfUnset,
 } from '../shared/settings.js';
+import type { TokenVerifier } from '../types.js';
 
 /** Options of `googleVerifier`. */
 export interface GoogleOptions

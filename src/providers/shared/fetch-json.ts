@@ -3,10 +3,9 @@
 
 import { quote } from '../../common/quote.js';
 import { readText } from '../../common/read-text.js';
-import { readEnv } from '../../config/environment.js';
-import { ConfigError, markOwnText, ProviderUnavailableError } from '../../core/errors.js';
-import { withDeadline } from '../../core/limits.js';
-import { causesOf } from '../../core/scrub.js';
+import { ConfigError, causesOf, markOwnText, ProviderUnavailableError } from '../../core/errors.js';
+import { withTimeout } from '../../core/limits.js';
+import { readEnv } from '../../core/options.js';
 import { isObject, type Json } from '../../json.js';
 
 export const FETCH_TIMEOUT_MS = 5000;
@@ -84,7 +83,7 @@ export async function fetchJson(
 
   try {
     // The signal alone is not enough, because the app's `fetch` may ignore it.
-    return await withDeadline(call, FETCH_TIMEOUT_MS);
+    return await withTimeout(call, FETCH_TIMEOUT_MS);
   } catch (error) {
     if (error instanceof ProviderUnavailableError) throw error;
     throw outageError(url, `did not answer within ${FETCH_TIMEOUT_MS} ms${proxyAdvice(network)}`);

@@ -1,10 +1,10 @@
 // Each `...Setting` function validates one option of a verifier, and returns a getter for it. A plain
 // value is validated at once, and a function at first use.
 
-import { checkSetting, readEnv, tidy } from '../../config/environment.js';
 import { ConfigError } from '../../core/errors.js';
+import { warnOnce } from '../../core/log.js';
+import { checkSetting, readEnv, trimSetting } from '../../core/options.js';
 import type { Lazy } from '../../core/types.js';
-import { warnOnce } from '../../diagnosis/console.js';
 import type { NetworkOptions } from './fetch-json.js';
 
 /** A value, such as one from `process.env`, or a function that returns it at first use. */
@@ -21,7 +21,7 @@ function invalidSettingError(given: unknown, advice: string): ConfigError {
 }
 
 export function requireText(given: unknown, pattern: RegExp, advice: string): string {
-  if (typeof given === 'string' && pattern.test(tidy(given))) return tidy(given);
+  if (typeof given === 'string' && pattern.test(trimSetting(given))) return trimSetting(given);
   throw invalidSettingError(given, advice);
 }
 
@@ -35,12 +35,12 @@ export function requireList(
 ): string[] {
   const items =
     typeof given === 'string'
-      ? tidy(given)
+      ? trimSetting(given)
           .split(/[,\r\n]/)
-          .filter(tidy)
+          .filter(trimSetting)
       : given;
   const list = Array.isArray(items)
-    ? items.map((item) => (typeof item === 'string' ? tidy(item) : ''))
+    ? items.map((item) => (typeof item === 'string' ? trimSetting(item) : ''))
     : [];
   if (list.length > 0 && list.every((item) => /^\S+$/.test(item))) return list;
   throw invalidSettingError(given, advice);
@@ -67,7 +67,7 @@ export function isSafeUrl(url: unknown, { allowHttp }: NetworkOptions): url is s
 }
 
 function requireUrl(option: string, given: unknown, network: NetworkOptions): string {
-  const url = typeof given === 'string' ? tidy(given) : given;
+  const url = typeof given === 'string' ? trimSetting(given) : given;
   if (isSafeUrl(url, network)) return url;
   throw invalidSettingError(
     given,

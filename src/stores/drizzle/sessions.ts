@@ -1,6 +1,6 @@
 import { eq, inArray, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import type { Touch } from '../../core/types.js';
+import type { Touch } from '../../features/revocation/types.js';
 import { idsOf, type Tables, type Where } from '../shared/table.js';
 import { timesById, touchesAsTable } from '../shared/touch-sql.js';
 import { type Connection, columnOf, conditionOf, uncached } from './table.js';

@@ -1,4 +1,4 @@
-import { ConfigError, demand } from '../../core/errors.js';
+import { assertConfig, ConfigError } from '../../core/errors.js';
 import { isObject } from '../../json.js';
 import { unfilledColumn } from '../shared/attempt.js';
 import { lastLineOf } from '../shared/errors.js';
@@ -35,7 +35,7 @@ const TYPES: Record<string, Column> = {
 };
 
 export function adaptModel(prisma: unknown, name: string, option: string): Table {
-  demand(
+  assertConfig(
     typeof name === 'string',
     `The option \`${option}\` takes the name of a model, such as 'member' for \`prisma.member\`.`,
   );

@@ -1,5 +1,5 @@
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
-import type { Touch } from '../../core/types.js';
+import type { Touch } from '../../features/revocation/types.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
 import { createStore, type Store, type UserWithColumns } from '../shared/store.js';
 import { findByIds, idsOf, type Table } from '../shared/table.js';

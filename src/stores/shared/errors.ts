@@ -1,4 +1,4 @@
-import { causesOf } from '../../core/scrub.js';
+import { causesOf } from '../../core/errors.js';
 import { isObject } from '../../json.js';
 
 /** How PostgreSQL, MySQL, Prisma and SQLite say each thing. Some drivers pass on only the message. */

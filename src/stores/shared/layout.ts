@@ -1,5 +1,5 @@
-import { ConfigError, demand } from '../../core/errors.js';
-import { warnOnce } from '../../diagnosis/console.js';
+import { assertConfig, ConfigError } from '../../core/errors.js';
+import { warnOnce } from '../../core/log.js';
 import { bare, type Column, type Table, type Tables } from './table.js';
 
 /** Whose tables these are, which shows in what the accounts table calls a person's key. */
@@ -46,7 +46,7 @@ export function layoutOf({ users, accounts, sessions }: Tables): Layout {
 
 function requireRoomForId(table: Table, name: string): void {
   const { maxLength = UUID_LENGTH } = table.columns[name] ?? {};
-  demand(
+  assertConfig(
     maxLength >= UUID_LENGTH,
     `\`${name}\` of the table \`${table.name}\` holds ${maxLength} characters. The store's IDs are UUIDs, so widen it to ${UUID_LENGTH}.`,
   );

@@ -3,7 +3,7 @@
 
 import { decodeJwt } from 'jose';
 import { lowerAscii } from '../../common/ascii-case.js';
-import { demand } from '../../core/errors.js';
+import { assertConfig } from '../../core/errors.js';
 import type { BasicUser } from '../../core/types.js';
 import { textOf } from '../../json.js';
 import type { AccountKey } from './account-keys.js';
@@ -32,7 +32,7 @@ function tenantInToken(account: Row): string | null {
 /** Throws if the row's tenant is unknown, as the person would otherwise get a second user unnoticed. */
 export function isOfSameTenant(account: Row, person: BasicUser, microsoftTenant?: string): boolean {
   const tenant = tenantInToken(account) ?? microsoftTenant;
-  demand(
+  assertConfig(
     tenant !== undefined,
     `The Microsoft account of the user ${account.userId} has no ID token, so its tenant is unknown. Set the store's option \`microsoftTenant\`, or see "Microsoft" in docs/migrating.md.`,
   );

@@ -1,4 +1,4 @@
-import { demand } from '../../core/errors.js';
+import { assertConfig } from '../../core/errors.js';
 
 /** Options for a store on your own tables. */
 export interface StoreOptions {
@@ -19,8 +19,8 @@ export const STORE_OPTIONS = ['trustStoredEmail', 'microsoftTenant'];
 const GUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 export function checkStoreOptions({ trustStoredEmail = false, microsoftTenant }: StoreOptions) {
-  demand(typeof trustStoredEmail === 'boolean', '`trustStoredEmail` must be true or false.');
-  demand(
+  assertConfig(typeof trustStoredEmail === 'boolean', '`trustStoredEmail` must be true or false.');
+  assertConfig(
     microsoftTenant === undefined || GUID.test(microsoftTenant),
     "`microsoftTenant` must be your tenant's GUID.",
   );

@@ -1,5 +1,5 @@
-import { withDeadline } from '../../core/limits.js';
-import { warn } from '../../diagnosis/console.js';
+import { withTimeout } from '../../core/limits.js';
+import { warn } from '../../core/log.js';
 import type { Table, Where } from './table.js';
 
 // Pruning walks the primary key a page at a time. An index on the expiry would find the rows
@@ -48,7 +48,7 @@ export function createPruning(sessions: Table) {
           'Sessions that have run out could not be removed. `sessions.prune()` throws the cause.',
         ),
       );
-      await withDeadline(() => finished, MAX_WAIT_MS).catch(() => {});
+      await withTimeout(() => finished, MAX_WAIT_MS).catch(() => {});
     },
 
     async all(): Promise<number> {

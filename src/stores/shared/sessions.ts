@@ -1,4 +1,9 @@
-import type { SessionStore, StoredSession, Touch, TouchesMany } from '../../core/types.js';
+import type {
+  SessionStore,
+  StoredSession,
+  Touch,
+  TouchesMany,
+} from '../../features/revocation/types.js';
 import { textOf } from '../../json.js';
 import { createPruning } from './prune.js';
 import {

@@ -1,4 +1,4 @@
-import type { Touch } from '../../core/types.js';
+import type { Touch } from '../../features/revocation/types.js';
 import { reasonIf } from './errors.js';
 
 // What an adapter gives the shared logic. Each method is one statement and needs no transaction.

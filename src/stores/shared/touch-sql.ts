@@ -1,4 +1,4 @@
-import type { Touch } from '../../core/types.js';
+import type { Touch } from '../../features/revocation/types.js';
 
 // The parts of a statement that touches many sessions, for Kysely and Drizzle alike.
 //

@@ -1,7 +1,7 @@
 import { lowerAscii } from '../../common/ascii-case.js';
 import { ConfigError } from '../../core/errors.js';
+import { warnOnce } from '../../core/log.js';
 import type { BasicUser, User } from '../../core/types.js';
-import { warnOnce } from '../../diagnosis/console.js';
 import { textOf } from '../../json.js';
 import { UNSTORABLE } from './account-keys.js';
 import type { Layout } from './layout.js';

@@ -4,9 +4,10 @@
 
 import { TRPCError } from '@trpc/server';
 import { lowerAscii } from '../../common/ascii-case.js';
-import { ConfigError, demand } from '../../core/errors.js';
-import type { BasicUser, GetsMany, Method, User, UsersService } from '../../core/types.js';
-import { warnOnce } from '../../diagnosis/console.js';
+import { assertConfig, ConfigError } from '../../core/errors.js';
+import { warnOnce } from '../../core/log.js';
+import type { BasicUser, Method, User, UsersService } from '../../core/types.js';
+import type { GetsMany } from '../../features/revocation/types.js';
 import { createAccounts } from './accounts.js';
 import { createDeleteUser } from './delete-user.js';
 import { reasonIf, STALE_READS } from './errors.js';
@@ -161,7 +162,7 @@ export function createUsers(
       return accounts.claim(id, person, (account) => insertTogether(user, account));
     }
     const refusal = await insertUnfinished(id, person);
-    demand(
+    assertConfig(
       refusal === undefined,
       `A unique column of \`${users.name}\` refuses a new user (${refusal}). Make it optional, give it a default that is unique, or drop the constraint.`,
     );

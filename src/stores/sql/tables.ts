@@ -1,5 +1,5 @@
 import { type RawBuilder, type SqlBool, sql } from 'kysely';
-import type { Touch } from '../../core/types.js';
+import type { Touch } from '../../features/revocation/types.js';
 import { bare, type Row, type Table, type Tables, type Where } from '../shared/table.js';
 import { timesById, touchesAsTable } from '../shared/touch-sql.js';
 import type { Builder, Database } from './database.js';

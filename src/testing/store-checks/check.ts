@@ -1,4 +1,5 @@
-import type { BasicUser, GetsMany, TouchesMany, User } from '../../core/types.js';
+import type { BasicUser, User } from '../../core/types.js';
+import type { GetsMany, TouchesMany } from '../../features/revocation/types.js';
 
 /** What a check works with. Its people and sessions are new, so the store need not be empty. */
 export interface Bench {

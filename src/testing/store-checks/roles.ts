@@ -1,5 +1,6 @@
-import type { GetsMany, User, UsersService } from '../../core/types.js';
-import { warnOnce } from '../../diagnosis/console.js';
+import { warnOnce } from '../../core/log.js';
+import type { User, UsersService } from '../../core/types.js';
+import type { GetsMany } from '../../features/revocation/types.js';
 import { type Checks, hasMany, isSameSet, must } from './check.js';
 
 type WithRoles = UsersService & { setRoles?(id: string, roles: string[]): unknown };

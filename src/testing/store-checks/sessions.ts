@@ -1,4 +1,4 @@
-import type { SessionStore, StoredSession, TouchesMany } from '../../core/types.js';
+import type { SessionStore, StoredSession, TouchesMany } from '../../features/revocation/types.js';
 import { type Checks, hasMany, idsOf, isSameSet, must, together } from './check.js';
 
 const HOUR = 3_600_000;

@@ -1,5 +1,6 @@
-import { isTRPCError } from '../../core/log.js';
-import type { GetsMany, User, UsersService } from '../../core/types.js';
+import { isTRPCError } from '../../core/errors.js';
+import type { User, UsersService } from '../../core/types.js';
+import type { GetsMany } from '../../features/revocation/types.js';
 import { isSameJson } from '../../json.js';
 import { type Checks, hasMany, idsOf, isSameSet, must, together } from './check.js';
 

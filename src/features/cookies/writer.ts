@@ -1,6 +1,6 @@
-import type { SessionToken } from '../core/identity.js';
-import type { Exchange } from '../core/transport.js';
-import { type Jar, logoutCookies, sessionCookie } from '../features/cookies/jar.js';
+import type { SessionToken } from '../../core/identity.js';
+import type { Exchange } from '../../core/transport.js';
+import { type Jar, logoutCookies, sessionCookie } from './jar.js';
 
 /**
  * The most sessions whose cookies one response clears, and whose logout one request records. A
@@ -13,8 +13,8 @@ const DELETED = { value: '', maxAge: 0 };
 export type CookieWriter = ReturnType<typeof createCookieWriter>;
 
 /** The changes that a response can make to a browser's cookies. */
-export function createCookieWriter({ core, response }: Exchange, jar: Jar) {
-  const lastingValue = (value: string) => ({ value, maxAge: core.settings.maxAgeSeconds });
+export function createCookieWriter({ services, response }: Exchange, jar: Jar) {
+  const lastingValue = (value: string) => ({ value, maxAge: services.settings.maxAgeSeconds() });
   let cleared: Set<string> | undefined;
 
   function hasRoomFor(sid: string): boolean {

@@ -1,0 +1,58 @@
+// The core is a whole Bearer plugin: `createCore`, `attach`, and `createContext` from `context.ts`.
+// It imports no feature. docs/architecture.md gives an order in which to read its files.
+
+import type { TRPCRouterRecord } from '@trpc/server';
+import { isObject } from '../json.js';
+import type { Core, Features } from './features.js';
+import { type KeyList, loadSecrets } from './keys.js';
+import { createLog } from './log.js';
+import { type CoreOptions, checkOptions } from './options.js';
+import { type Access, checkRoles, createAuthMiddleware } from './procedures.js';
+import { coreProcedures, type Trpc } from './router.js';
+import { createSessions } from './sessions.js';
+import { createTokens } from './tokens.js';
+
+export function createCore<TOptions extends CoreOptions>(
+  options: TOptions,
+  loadKeys: (options: TOptions) => KeyList = loadSecrets,
+): Core {
+  // Features need the parts below, so they are added to this object afterwards, before any request.
+  const features: Features = {};
+  const settings = checkOptions(options);
+  const keys = loadKeys(options);
+  const log = createLog(options, () => privateTextsOf(keys), features);
+  const tokens = createTokens(settings, keys, features);
+  const sessions = createSessions(tokens, log, features);
+  return { settings, keys, log, tokens, sessions, features };
+}
+
+/** Makes the procedure builders and `authRouter` from the app's own `t`. */
+export function attach(core: Core, t: Trpc, featureProcedures: TRPCRouterRecord = {}) {
+  const procedureFor = (access: Access) => t.procedure.use(createAuthMiddleware(core, access));
+  return {
+    publicProcedure: procedureFor('public'),
+    protectedProcedure: procedureFor({}),
+    roleProcedure: (...roles: string[]) =>
+      procedureFor({ roles: checkRoles('roleProcedure()', roles) }),
+    authRouter: t.router({ ...coreProcedures(core, t), ...featureProcedures }),
+  };
+}
+
+/** Where an `Auth` keeps its core. `Symbol.for`, because a bundler may load this module twice. */
+export const CORE: unique symbol = Symbol.for('trpc-essentials.core');
+
+/** The core behind the result of `createAuth`, for the other entry points. */
+export function coreOf(auth: unknown): Core | undefined {
+  // The cast holds: only `createAuth` writes this key.
+  return isObject(auth) && CORE in auth ? (auth[CORE] as Core) : undefined;
+}
+
+/** The texts that no log may show. */
+function privateTextsOf(keys: KeyList): string[] {
+  try {
+    return keys().flatMap(({ privateText }) => privateText ?? []);
+  } catch {
+    // The keys are themselves the fault that is being logged, and its message quotes none of them.
+    return [];
+  }
+}

@@ -1,0 +1,71 @@
+// The `redirect` option: the authorization code flow (RFC 6749, section 4.1), in three steps that any
+// instance can take: `start.ts`, `callback.ts` and `redeem.ts`. What one step must tell the next
+// travels encrypted, so the server stores nothing. The steps load at their first use.
+
+import type { TRPCRouterRecord } from '@trpc/server';
+import { stateOf } from '../../core/context.js';
+import { badRequest } from '../../core/errors.js';
+import type { Core, SignInMethod } from '../../core/features.js';
+import { once } from '../../core/keys.js';
+import { withinAllowance } from '../../core/login.js';
+import { createAuthMiddleware } from '../../core/procedures.js';
+import { identityOf, type Trpc, uncheckedInput } from '../../core/router.js';
+import { loginRequestOf } from '../../core/verify.js';
+import { SEALED_PREFIX, START_LINK, START_SIGN_IN } from '../../protocol.js';
+import type { TokenVerifier } from '../../providers/types.js';
+import { assertCanLink, RECENT_LOGIN } from '../account/link.js';
+import { checkRedirect, type RedirectOptions } from './options.js';
+
+const REDIRECT_IS_OFF = 'Sign-in by redirect is off. Give createAuth the `redirect` option.';
+
+interface RedirectFeature extends SignInMethod {
+  procedures(t: Trpc): TRPCRouterRecord;
+  /** `auth.callback`. */
+  callback(request: unknown, response?: unknown): Promise<Response | undefined>;
+}
+
+/** Without `options` it adds no procedure, and only explains that the redirect is off. */
+export function createRedirect(
+  core: Core,
+  verifiers: readonly TokenVerifier[],
+  options: RedirectOptions | undefined,
+): RedirectFeature {
+  const settings = options ? checkRedirect(options) : undefined;
+  const loadSteps = once(async () => {
+    if (!settings) throw badRequest(REDIRECT_IS_OFF);
+    const { createSteps } = await import('./steps.js');
+    return createSteps(core, verifiers, settings);
+  });
+
+  function start(call: { ctx: object; path: string; input: unknown }, linkTo?: string) {
+    const state = stateOf(core, call.ctx);
+    return withinAllowance(state, 'logins', async () => {
+      if (linkTo !== undefined) assertCanLink(core);
+      return (await loadSteps()).start(call.input, loginRequestOf(state.caller), linkTo);
+    });
+  }
+
+  return {
+    recognises: ({ token }) => token.startsWith(SEALED_PREFIX),
+    verify: async (input, request, linkTo) => (await loadSteps()).redeem(input, request, linkTo),
+
+    procedures(t): TRPCRouterRecord {
+      if (!settings) return {};
+      const open = t.procedure.use(createAuthMiddleware(core, 'always-open'));
+      const recentlySignedIn = t.procedure.use(createAuthMiddleware(core, RECENT_LOGIN));
+      return {
+        [START_SIGN_IN]: open.input(uncheckedInput).mutation((call) => start(call)),
+        [START_LINK]: recentlySignedIn
+          .input(uncheckedInput)
+          .mutation((call) => start(call, identityOf(core, call).user.id)),
+      };
+    },
+
+    async callback(request, response) {
+      const { serveCallback } = await import('./callback-route.js');
+      if (settings) return serveCallback(request, response, (await loadSteps()).callback);
+      core.log.warnOnce(`auth.callback has got a request. ${REDIRECT_IS_OFF}`);
+      return serveCallback(request, response, async () => ({ status: 404, text: REDIRECT_IS_OFF }));
+    },
+  };
+}
