@@ -4,7 +4,7 @@
 import type { JWTPayload } from 'jose';
 import * as oauth from 'oauth4webapi';
 import { quote } from '../../common/quote.js';
-import { sha256Hex } from '../../common/sha256.js';
+import { sha256Base64Url, sha256Hex } from '../../common/sha256.js';
 import type { FailedCheck, ProviderTokens, VerifierResult } from '../../core/types.js';
 import { isObject, type Json } from '../../json.js';
 import { fetchProviderUser, wrongSettingError } from '../shared/fetch-json.js';
@@ -37,7 +37,8 @@ export function createCodeFlow(client: OAuthClient, provider: CodeFlowProvider):
         redirect_uri: redirectUri,
         ...(scope && { scope }),
         state,
-        code_challenge: await oauth.calculatePKCECodeChallenge(codeVerifier),
+        // oauth4webapi's function for this fails in an app's tests under jsdom.
+        code_challenge: await sha256Base64Url(codeVerifier),
         code_challenge_method: 'S256',
         ...(provider.protocol === 'openid' && { nonce: await sha256Hex(nonce) }),
       };
