@@ -81,6 +81,16 @@ test.each(['node:http', 'the App Router'])(
   },
 );
 
+test('after a form that was too large to read, the connection is not offered for reuse', async () => {
+  const site = await redirectApp();
+  const send = await SERVERS['node:http'](site.auth.callback);
+  const { pathname } = await callbackFor(await device(site).start());
+  const post = (length) =>
+    send(pathname, { method: 'POST', body: new URLSearchParams({ error: 'x'.repeat(length) }) });
+  expect((await post(10)).headers.get('connection')).toBe('keep-alive');
+  expect((await post(200_000)).headers.get('connection')).toBe('close');
+});
+
 test("on HTTPS the cookie is a __Host- one, and it leaves the app's own alone", async () => {
   const site = await redirectApp({
     redirect: () => ({ callbackUrl: 'https://app.example.com/callback' }),

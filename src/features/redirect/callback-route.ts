@@ -63,6 +63,10 @@ export async function serveCallback(
   const url = request.originalUrl ?? request.url ?? '';
   const reply = await answer(await readRequest(request, url, () => readNodeForm(request)));
   response.statusCode = reply.status;
+  // Node drops a connection whose request was not read to its end, so no client or proxy may reuse it.
+  if (request.method === 'POST' && request.readableEnded === false) {
+    response.setHeader('Connection', 'close');
+  }
   for (const [name, value] of headersOf(reply)) response.setHeader(name, value);
   if (reply.cookies) {
     const others = [response.getHeader('Set-Cookie') ?? []].flat().map(String);
