@@ -9,7 +9,10 @@ import { run, tool } from '../support/processes.js';
 
 const RANGES = { ...MANIFEST.dependencies, ...MANIFEST.peerDependencies };
 
-const ON_TRPC = ['test/trpc', 'test/client', 'test/next', 'test/login', 'test/testing'];
+const ON_TRPC = [
+  ...['test/client', 'test/compat', 'test/core', 'test/frameworks', 'test/testing'],
+  ...['cookies', 'rules', 'sockets', 'streams'].map((name) => `test/features/${name}`),
+];
 
 /**
  * The unit tests that concern each package. They run again here only if the version at an end of its
@@ -21,17 +24,22 @@ const TESTS_OF = {
   '@tanstack/react-query': ['test/client/react'],
   '@trpc/client': ON_TRPC,
   '@trpc/server': ON_TRPC,
-  'google-auth-library': ['test/verifiers'],
-  jose: ['test/token', 'test/verifiers', 'test/redirect'],
+  'google-auth-library': ['test/providers'],
+  jose: [
+    'test/core/tokens.test.js',
+    'test/features/key-pairs',
+    'test/features/redirect',
+    'test/providers',
+  ],
   kysely: ['test/sql'],
-  next: ['test/next'],
-  oauth4webapi: ['test/redirect', 'test/verifiers'],
+  next: ['test/compat', 'test/frameworks/next'],
+  oauth4webapi: ['test/features/redirect', 'test/providers'],
   react: ['test/client/react'],
-  zod: ['test/login', 'test/token'],
+  zod: ['test/compat', 'test/core/login.test.js', 'test/features/claims'],
 };
 
 /** The package sets headers through Node's HTTP objects, which change between Node's versions. */
-const ON_NODE = ['test/trpc/adapters.test.js'];
+const ON_NODE = ['test/compat', 'test/core/http.test.js'];
 
 const pick = (choose) =>
   Object.fromEntries(Object.keys(TESTS_OF).map((name) => [name, choose(RANGES[name])]));
