@@ -15,10 +15,14 @@ export default defineConfig({
   test: {
     globalSetup: ['test/support/run-directory.js'],
     setupFiles: ['test/support/setup.js'],
-    testTimeout: 30_000,
+    // Many tests provoke a warning. What a test prints is shown only if it fails.
+    silent: 'passed-only',
+    // No test measures time, so this only ends one that hangs, and leaves room for a busy machine.
+    testTimeout: 90_000,
+    hookTimeout: 90_000,
     // The tests mostly wait, so even two cores keep three workers busy.
     maxWorkers: Math.max(3, availableParallelism() - 1),
-    expect: { poll: { timeout: 10_000, interval: 10 }, requireAssertions: true },
+    expect: { poll: { timeout: 30_000, interval: 10 }, requireAssertions: true },
     projects: [
       project('unit', ['test/**/*.test.{js,jsx}'], {
         exclude: ['**/node_modules/**', 'test/{postgres,stores,browser,package}/**'],
@@ -29,7 +33,6 @@ export default defineConfig({
       project('stores', ['test/stores/*.test.js'], {
         testTimeout: 120_000,
         hookTimeout: 120_000,
-        silent: 'passed-only',
       }),
       project('browser', ['test/browser/*.test.js'], slow),
       project('package', ['test/package/*.test.js'], slow),

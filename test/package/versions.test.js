@@ -128,12 +128,7 @@ test.each([
       (one) => versionIn(cwd, one) !== versionIn(ROOT, one),
     );
     const tests = new Set([...alwaysRun, ...changed.flatMap((one) => TESTS_OF[one])]);
-    const vitest = [
-      'node_modules/vitest/vitest.mjs',
-      'run',
-      '--project=unit',
-      '--silent=passed-only',
-    ];
+    const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--project=unit'];
     expect(await run(node, [...vitest, ...tests], { cwd, env })).toMatch(/Tests +\d+ passed/);
   },
   900_000,
