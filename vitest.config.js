@@ -25,12 +25,16 @@ export default defineConfig({
     expect: { poll: { timeout: 30_000, interval: 10 }, requireAssertions: true },
     projects: [
       project('unit', ['test/**/*.test.{js,jsx}'], {
-        exclude: ['**/node_modules/**', 'test/{postgres,stores,browser,package}/**'],
+        exclude: ['**/node_modules/**', 'test/{databases,browser,package}/**'],
       }),
-      project('postgres', ['test/sql/{store,format-*}.test.js', 'test/postgres/*.test.js'], {
-        env: { TEST_DIALECT: 'postgres' },
-      }),
-      project('stores', ['test/stores/*.test.js'], {
+      project(
+        'postgres',
+        ['test/stores/sql/{store,format-*}.test.js', 'test/databases/postgres/*.test.js'],
+        {
+          env: { TEST_DIALECT: 'postgres' },
+        },
+      ),
+      project('stores', ['test/databases/*.test.js'], {
         testTimeout: 120_000,
         hookTimeout: 120_000,
       }),

@@ -31,7 +31,7 @@ const TESTS_OF = {
     'test/features/redirect',
     'test/providers',
   ],
-  kysely: ['test/sql'],
+  kysely: ['test/stores'],
   next: ['test/compat', 'test/frameworks/next'],
   oauth4webapi: ['test/features/redirect', 'test/providers'],
   react: ['test/client/react'],
@@ -61,7 +61,7 @@ test('every range has an upper end, and tests of its own', () => {
 
 test("the stores suite has both ends of Drizzle's two ranges, and the top of Prisma's", () => {
   const inSuite = (name) =>
-    semver.minVersion(manifestIn(ROOT, 'test/stores').devDependencies[name].split('@').at(-1));
+    semver.minVersion(manifestIn(ROOT, 'test/databases').devDependencies[name].split('@').at(-1));
   const [before1, since1] = RANGES['drizzle-orm'].split(' || ');
   expect(inSuite('drizzle-orm-oldest').version).toBe(semver.minVersion(before1).version);
   expect(inSuite('drizzle-orm-1-oldest').version).toBe(semver.minVersion(since1).version);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import { ROOT, SOURCES } from '../../support/entries.js';
 
-export const HOME = join(ROOT, 'test/stores');
+export const HOME = join(ROOT, 'test/databases');
 /** Under node_modules, so that what is written there finds this suite's packages. */
 export const CACHE = join(HOME, 'node_modules/.cache');
 

@@ -2,11 +2,11 @@ import { createRequire } from 'node:module';
 import * as kysely from 'kysely';
 import { sqlStore } from 'trpc-essentials/sql';
 import { expect, test } from 'vitest';
-import { createApp } from '../support/app.js';
-import { codeOf } from '../support/clients.js';
-import { advance, MINUTE, SECOND } from '../support/clock.js';
-import { emptyDatabase } from '../support/database.js';
-import { person } from '../support/records.js';
+import { createApp } from '../../support/app.js';
+import { codeOf } from '../../support/clients.js';
+import { advance, MINUTE, SECOND } from '../../support/clock.js';
+import { emptyDatabase } from '../../support/database.js';
+import { person } from '../../support/records.js';
 
 const { CamelCasePlugin, sql } = kysely;
 // Kysely 0.29 moved it.

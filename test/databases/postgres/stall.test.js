@@ -3,9 +3,9 @@ import { Kysely, PostgresDialect } from 'kysely';
 import pg from 'pg';
 import { sqlStore } from 'trpc-essentials/sql';
 import { expect, onTestFinished, test } from 'vitest';
-import { createApp } from '../support/app.js';
-import { codeOf } from '../support/clients.js';
-import { postgresUrl } from '../support/database.js';
+import { createApp } from '../../support/app.js';
+import { codeOf } from '../../support/clients.js';
+import { postgresUrl } from '../../support/database.js';
 
 const SESSIONS = 300;
 const LOCK_SECONDS = 8;

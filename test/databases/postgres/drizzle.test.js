@@ -2,12 +2,12 @@ import { drizzle } from 'drizzle-orm/node-postgres';
 import { transform } from 'esbuild';
 import { checkStore } from 'trpc-essentials/testing';
 import { expect, onTestFinished, test } from 'vitest';
-import { createApp } from '../support/app.js';
-import { bundle } from '../support/bundle.js';
-import { codeOf } from '../support/clients.js';
-import { advance, SECOND } from '../support/clock.js';
-import { postgresUrl } from '../support/database.js';
-import { filesIn } from '../support/manual.js';
+import { createApp } from '../../support/app.js';
+import { bundle } from '../../support/bundle.js';
+import { codeOf } from '../../support/clients.js';
+import { advance, SECOND } from '../../support/clock.js';
+import { postgresUrl } from '../../support/database.js';
+import { filesIn } from '../../support/manual.js';
 
 test('the Drizzle UsersService of the docs works as printed', async () => {
   const { code } = await transform(filesIn('docs/database.md')['server/users.ts'], {

@@ -5,10 +5,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
-import { bundle } from '../support/bundle.js';
-import { codeOf, connect, listenTo, request } from '../support/clients.js';
-import { freePort, postgresUrl, scratchDirectory } from '../support/database.js';
-import { ROOT } from '../support/entries.js';
+import { bundle } from '../../support/bundle.js';
+import { codeOf, connect, listenTo, request } from '../../support/clients.js';
+import { freePort, postgresUrl, scratchDirectory } from '../../support/database.js';
+import { ROOT } from '../../support/entries.js';
 
 const RECHECK_MS = 300;
 

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import Database from 'libsql';
 import { expect, test } from 'vitest';
-import { bundle } from '../support/bundle.js';
-import { scratchDirectory } from '../support/database.js';
+import { bundle } from '../../support/bundle.js';
+import { scratchDirectory } from '../../support/database.js';
 
 test('processes that share a SQLite file migrate it together and lose no write', async () => {
   const file = join(scratchDirectory(), 'shared.db');

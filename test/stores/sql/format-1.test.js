@@ -5,14 +5,14 @@ import { createTokenStore } from 'trpc-essentials/client';
 import { sqlStore } from 'trpc-essentials/sql';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { createApp } from '../support/app.js';
-import { browserFetch, connect, mapStorage } from '../support/clients.js';
-import { advance, MINUTE } from '../support/clock.js';
-import { emptyDatabase } from '../support/database.js';
-import { serve } from '../support/servers.js';
+import { createApp } from '../../support/app.js';
+import { browserFetch, connect, mapStorage } from '../../support/clients.js';
+import { advance, MINUTE } from '../../support/clock.js';
+import { emptyDatabase } from '../../support/database.js';
+import { serve } from '../../support/servers.js';
 
 const read = (name) =>
-  readFileSync(new URL(`../fixtures/format-1/${name}`, import.meta.url), 'utf8');
+  readFileSync(new URL(`../../fixtures/format-1/${name}`, import.meta.url), 'utf8');
 const { issuedAt, secret, user, storage, cookieMode } = JSON.parse(read('session.json'));
 const { plan: _plan, ...storedUser } = user;
 const storageOf = (entries) => mapStorage(new Map(Object.entries(entries)));

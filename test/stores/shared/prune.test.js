@@ -2,9 +2,9 @@ import { Kysely, SqliteDialect } from 'kysely';
 import Database from 'libsql';
 import { sqlStore } from 'trpc-essentials/sql';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { createApp } from '../support/app.js';
-import { advance, deferred, HOUR, MINUTE } from '../support/clock.js';
-import { session } from '../support/records.js';
+import { createApp } from '../../support/app.js';
+import { advance, deferred, HOUR, MINUTE } from '../../support/clock.js';
+import { session } from '../../support/records.js';
 
 async function start({ live = 0, ended = 0 }) {
   advance();

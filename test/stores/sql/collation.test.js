@@ -4,9 +4,9 @@ import { Kysely, SqliteDialect } from 'kysely';
 import Database from 'libsql';
 import { sqlStore } from 'trpc-essentials/sql';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { formatOne } from '../../src/stores/sql/schema.js';
-import { scratchDirectory } from '../support/database.js';
-import { person, session } from '../support/records.js';
+import { formatOne } from '../../../src/stores/sql/schema.js';
+import { scratchDirectory } from '../../support/database.js';
+import { person, session } from '../../support/records.js';
 
 function storeWith(collation) {
   const database = new Database(join(scratchDirectory(), 'test.db'));
