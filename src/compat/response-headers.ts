@@ -1,3 +1,10 @@
+// Lets this package write a response's headers last. tRPC's `responseMeta` and the app's middleware
+// run after the context factory, and could otherwise make a response with a token cacheable. No adapter
+// has a hook for that, so this wraps Node's `writeHead`, and `set` and `append` of one `Headers` object.
+// Tried with Node 20 and 26, workerd, and @trpc/server 11.4 and 11.25.
+
+import { unsupportedVersion } from './unsupported.js';
+
 /** The headers of a response. Node's own response has these methods. */
 export interface HeaderList {
   getHeader(name: string): string | number | string[] | undefined;
@@ -19,7 +26,10 @@ export function nodeResponseIn(res: object | undefined): ServerResponse | undefi
 const isServerResponse = (res: unknown): res is ServerResponse =>
   typeof res === 'object' && res !== null && 'writeHead' in res;
 
-/** Runs `writeOurs` just before Node sends the headers, when all others have set theirs. */
+/**
+ * Runs `writeOurs` just before Node sends the headers, when all others have set theirs. A server that
+ * never calls `writeHead` gets no token, and the client's link then warns of that.
+ */
 export function beforeNodeSends(res: ServerResponse, writeOurs: () => void): void {
   const writeHead = res.writeHead;
   res.writeHead = (...args) => {
@@ -44,7 +54,7 @@ function headerEntries(given: unknown): Iterable<[string, unknown]> {
 
 /**
  * Web `Headers` have no last moment to hook into, so this runs `writeOurs` after each write by
- * someone else. Writes through the list that it gives do not count.
+ * someone else. Writes through the list that it returns do not count.
  */
 export function afterOthersWrite(headers: Headers, writeOurs: () => void): HeaderList {
   const set = headers.set.bind(headers);
@@ -54,7 +64,9 @@ export function afterOthersWrite(headers: Headers, writeOurs: () => void): Heade
       original(name, text);
       writeOurs();
     };
-    Object.defineProperty(headers, method, { value, configurable: true, writable: true });
+    if (!Reflect.defineProperty(headers, method, { value, configurable: true, writable: true })) {
+      throw unsupportedVersion('@trpc/server', undefined, '`resHeaders` cannot be watched');
+    }
   }
   return {
     getHeader: (name) =>

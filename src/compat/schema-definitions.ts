@@ -1,15 +1,31 @@
-// Standard Schema can only validate an input, and a token holds outputs. The two differ where a
-// schema transforms, so this file finds those places, for zod (3, 4 and mini) and Valibot.
+// Standard Schema can only validate an input, and a token stores outputs. The two differ where a
+// schema transforms, so this file finds those places by reading the schema's definition.
+// Tried with zod 4.6 (also as zod/mini and zod/v3) and Valibot 1.6.
 
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isObject, type Json } from '../json.js';
+import { nameWithVersion } from './unsupported.js';
 
 export type Schema = StandardSchemaV1;
 
+const KNOWN_VENDORS = ['zod', 'valibot'];
+
 const isSchema = (value: unknown): value is Schema => isObject(value) && '~standard' in value;
 
-export const isKnownVendor = (schema: Schema): boolean =>
-  ['zod', 'valibot'].includes(schema['~standard'].vendor);
+/** Whether the other functions here understand the schema. Any other is read by validating alone. */
+export function canInspect(schema: Schema): boolean {
+  const { type, typeName } = definitionOf(schema);
+  return (
+    KNOWN_VENDORS.includes(schema['~standard'].vendor) && typeof (typeName ?? type) === 'string'
+  );
+}
+
+/** The warning for a schema of zod or Valibot whose definition is not where this file looks for it. */
+export function warningAbout(schema: Schema): string | undefined {
+  const { vendor } = schema['~standard'];
+  if (canInspect(schema) || !KNOWN_VENDORS.includes(vendor)) return undefined;
+  return `The transforms of the \`claims\` schema cannot be found in ${nameWithVersion(vendor)}. It is read like a schema of any other library, so a change to it may sign more users out.`;
+}
 
 /** What a schema is made of. zod keeps that apart from its methods. */
 function definitionOf(schema: unknown): Json {

@@ -1,14 +1,24 @@
+// Gives a subscription a `signal` that also aborts when its session ends. Only that wakes a generator
+// that waits for an event, so that its `finally` runs. A tRPC middleware cannot replace the signal, so
+// this wraps the procedure builder, and assumes that it is a plain object of functions.
+// Tried with @trpc/server 11.4 and 11.25.
+
+import { unsupportedVersion } from './unsupported.js';
+
 /** Where `features/streams` puts a subscription's guard signal in the context. */
 export const GUARD_SIGNAL = Symbol('trpc-essentials.signal');
 
 type Resolver = (call: { ctx: Record<symbol, unknown>; signal: unknown }) => unknown;
 
-/**
- * Gives subscriptions made from this builder a `signal` that also aborts when the session ends.
- * Only that wakes a generator that waits for an event, so that its `finally` runs, and a tRPC
- * middleware has no way to replace it.
- */
+/** Returns a builder whose subscriptions get the guard's signal. */
 export function withGuardSignal<TBuilder extends object>(builder: TBuilder): TBuilder {
+  if (!Object.keys(builder).includes('subscription')) {
+    throw unsupportedVersion(
+      '@trpc/server',
+      undefined,
+      'a procedure builder is not a plain object',
+    );
+  }
   const members = Object.entries(builder).map(([name, member]) => {
     if (typeof member !== 'function') return [name, member];
     if (name === 'subscription') {

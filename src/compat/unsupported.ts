@@ -9,13 +9,15 @@ export function unsupportedVersion(
   version: string | undefined,
   what: string,
 ): ConfigError {
-  const known = version ?? installedVersionOf(library);
-  const name = known
-    ? `${library} ${known}`
-    : `this version of ${library} (see \`npm ls ${library}\`)`;
   return new ConfigError(
-    `It cannot work safely with ${name}: ${what}. Upgrade trpc-essentials, or go back to a version that its docs/compatibility.md lists.`,
+    `It cannot work safely with ${nameWithVersion(library, version)}: ${what}. Upgrade trpc-essentials, or go back to a version that its docs/compatibility.md lists.`,
   );
+}
+
+export function nameWithVersion(library: string, version = installedVersionOf(library)): string {
+  return version
+    ? `${library} ${version}`
+    : `this version of ${library} (see \`npm ls ${library}\`)`;
 }
 
 function installedVersionOf(library: string): string | undefined {

@@ -1,6 +1,7 @@
 // The `claims` option: further fields of the app's user that travel in the token.
 
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { warningAbout } from '../../compat/schema-definitions.js';
 import { assertConfig, ConfigError } from '../../core/errors.js';
 import type { Core } from '../../core/features.js';
 import { type Claims, furtherFieldsOf, isUserField, RESERVED_NAMES } from '../../core/identity.js';
@@ -20,6 +21,8 @@ export function createClaims({ settings, log }: Core, schema: ClaimsSchema): Cla
     hasMethods(schema['~standard'], 'validate'),
     '`claims` must be a Standard Schema, such as z.object({ plan: z.string() }).',
   );
+  const warning = warningAbout(schema);
+  if (warning) log.warnOnce(warning);
   return {
     async fromUser(appUser, user) {
       const claims = copyJson(await pickClaims(schema, appUser));

@@ -6,8 +6,8 @@
 
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import {
+  canInspect,
   hasTransform,
-  isKnownVendor,
   type Members,
   membersOf,
   outputSchemaOf,
@@ -21,7 +21,7 @@ const INVALID = Symbol('unfit');
 type Path = PropertyKey[];
 
 export async function readStored(schema: Schema, stored: unknown): Promise<unknown> {
-  if (!isKnownVendor(schema)) return readWithOtherLibrary(schema, stored);
+  if (!canInspect(schema)) return readWithOtherLibrary(schema, stored);
   if (stored === undefined || !transforms(schema)) return outputOf(schema, stored);
   const outputSchema = outputSchemaOf(schema);
   if (outputSchema) {

@@ -3,6 +3,7 @@
 // them in their turn, they return the result of that first run.
 
 import type { TRPCRequestInfo } from '@trpc/server/http';
+import { callDirectly } from '../../compat/trpc-direct-call.js';
 import type { CallResult, RequestState } from '../../core/features.js';
 
 const cookieWriters = new WeakSet<object>();
@@ -30,8 +31,6 @@ export async function runCookieWritersEarly(
     return result;
   };
 
-  for (const call of early) {
-    // An error reaches the client when tRPC makes the same call.
-    await call.procedure?.({ ...call, ctx, type: 'mutation', signal }).catch(() => {});
-  }
+  // An error reaches the client when tRPC makes the same call.
+  for (const call of early) await callDirectly(call, ctx, signal);
 }

@@ -10,16 +10,19 @@ import {
   middlewaresOf,
   onNewRouter,
   type Procedure,
+  probeProcedures,
   proceduresOf,
 } from '../../compat/trpc-routers.js';
 import { findState } from '../../core/context.js';
+import { faultError } from '../../core/errors.js';
 import type { Core, Requirement } from '../../core/features.js';
 import { authMiddlewares, createAuthMiddleware } from '../../core/procedures.js';
+import type { Trpc } from '../../core/router.js';
 import type { CompiledRule } from './patterns.js';
 
 export interface Mounts {
   /** Learns from each router that the app makes with `t` from now on. */
-  watch(t: { router(input: never): AnyTRPCRouter }): void;
+  watch(t: Trpc): void;
   /** Learns from the router that the app has passed to `assertSecured`. */
   learnRoot(router: AnyTRPCRouter): void;
   /** Learns from a request, as an HTTP adapter names its procedures with their full paths. */
@@ -37,6 +40,8 @@ export function createMounts(core: Core, rules: CompiledRule[]): Mounts {
   const guarded = new WeakSet<Procedure>();
   const watched = new WeakSet<object>();
   let hasRoot = false;
+  /** Set if this version of tRPC would not enforce the rules. No request is served then. */
+  let unsupported: unknown;
 
   function setFullPaths(procedure: Procedure, paths: string[]): void {
     fullPaths.set(procedure, paths);
@@ -75,6 +80,9 @@ export function createMounts(core: Core, rules: CompiledRule[]): Mounts {
     watch(t) {
       if (rules.length === 0 || watched.has(t)) return;
       watched.add(t);
+      probeProcedures(t).catch((error) => {
+        unsupported = error;
+      });
       onNewRouter(t, learnRouter);
     },
 
@@ -89,6 +97,7 @@ export function createMounts(core: Core, rules: CompiledRule[]): Mounts {
 
     learnRequest(info) {
       if (rules.length === 0) return;
+      if (unsupported) throw faultError(core.log.failure('rules', unsupported));
       for (const call of info?.calls ?? []) {
         // The cast holds, for the reason given at `Procedure`.
         const procedure = call.procedure as Procedure | null;

@@ -1,7 +1,7 @@
 import { cookies, headers } from 'next/headers.js';
+import { isDynamicSignal, isReadOnly, writeCookie } from '../../compat/next-request-scope.js';
 import type { Cookie } from '../../core/http.js';
 import { HttpRequest } from '../../core/http.js';
-import { isObject } from '../../json.js';
 
 /** What Next.js is running. Only a Server Action and a route handler can write cookies. */
 export type Place = 'render' | 'action' | 'route';
@@ -23,8 +23,7 @@ export function withRequest<T>(work: () => Promise<T>): Promise<T> {
     // If this rejects, so does the same call in `work`.
     Promise.resolve(headers()).catch(() => {});
   } catch (error) {
-    const isSignal = isObject(error) && ('digest' in error || '$$typeof' in error);
-    if (isSignal) throw error;
+    if (isDynamicSignal(error)) throw error;
   }
   return work();
 }
@@ -38,7 +37,8 @@ export async function currentRequest(): Promise<CurrentRequest> {
   return {
     request,
     place: placeOf(request, store),
-    setCookie: (cookie) => store.set({ ...cookie, path: '/', httpOnly: true, sameSite: 'lax' }),
+    setCookie: (cookie) =>
+      writeCookie(() => store.set({ ...cookie, path: '/', httpOnly: true, sameSite: 'lax' })),
   };
 }
 
@@ -53,9 +53,7 @@ function cookieHeaderOf(store: CookieStore): string {
 }
 
 function placeOf(request: HttpRequest, store: CookieStore): Place {
-  // Next.js has no way to ask, and a trial write would drop the router's cache. But where cookies
-  // are read-only, one function that throws stands in for both of these.
-  if (Object.is(store.set, store.delete)) return 'render';
+  if (isReadOnly(store)) return 'render';
   const isFormWithoutScript =
     request.header('sec-fetch-dest') === 'document' &&
     request.header('content-type')?.startsWith('multipart/form-data');
