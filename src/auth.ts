@@ -21,7 +21,7 @@ type Def<TInput, TOutput> = { input: TInput; output: TOutput; meta: unknown };
 export type AuthProcedures<TUser = User> = {
   /** Trades a provider's token for a session, which replaces the caller's current one. */
   login: TRPCMutationProcedure<Def<LoginInput, LoginResult<TUser>>>;
-  /** Reads the user again, and gives a fresh token. */
+  /** Reads the user again, and returns a fresh token. */
   refresh: TRPCMutationProcedure<Def<void, LoginResult<TUser>>>;
   /** The current user, or `null`. */
   me: TRPCQueryProcedure<Def<void, TUser | null>>;

@@ -80,7 +80,7 @@ export function createAuth(options: AuthOptions): UntypedAuth {
     attach: attachWithFeatures,
     authenticate: async (source) => authenticate(core, HttpRequest.from(source)),
     responseMeta: ({ ctx }, own) => responseMeta(core, ctx, own),
-    // The cast holds: a `Request` always gets a `Response`.
+    // The cast is safe: a `Request` always gets a `Response`.
     callback: redirect.callback as Auth['callback'],
     assertSecured: rules.assertSecured,
     async revokeUser(id) {

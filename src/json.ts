@@ -11,7 +11,7 @@ export const textOf = (value: unknown): string | null =>
 /** A deep copy of plain JSON, at a fraction of the cost of `structuredClone`. */
 export function copyJson<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;
-  // The cast holds: a copy of an array has the array's type.
+  // The cast is safe: a copy of an array has the array's type.
   if (Array.isArray(value)) return value.map(copyJson) as T;
   const copy = { ...value };
   for (const key in copy) copy[key] = copyJson(copy[key]);

@@ -186,7 +186,7 @@ export const REDIRECT_FAILURES = {
 export type RedirectFailure = keyof typeof REDIRECT_FAILURES;
 
 const asRedirectFailure = (text: Text): RedirectFailure | undefined =>
-  // The cast holds: those are the object's keys.
+  // The cast is safe: those are the object's keys.
   (Object.keys(REDIRECT_FAILURES) as RedirectFailure[]).find((code) => code === text);
 
 /** Ends the message of the error with which `login` or `link` refuses a result. */

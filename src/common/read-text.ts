@@ -1,4 +1,4 @@
-/** Reads a body as text, or gives `undefined` as soon as it is longer than `maxBytes`. */
+/** Reads a body as text, or returns `undefined` as soon as it is longer than `maxBytes`. */
 export async function readText(body: object | null, maxBytes: number): Promise<string | undefined> {
   const decoder = new TextDecoder();
   let text = '';
@@ -14,7 +14,7 @@ export async function readText(body: object | null, maxBytes: number): Promise<s
 /** A body is a web stream, which not every runtime can iterate, or a Node stream. */
 async function* chunksOf(body: object | null): AsyncIterable<Uint8Array> {
   if (!body) return;
-  // The casts hold for the body of every `fetch` and of every request.
+  // The casts are safe for the body of every `fetch` and of every request.
   if (Symbol.asyncIterator in body) return yield* body as AsyncIterable<Uint8Array>;
   const reader = (body as ReadableStream<Uint8Array>).getReader();
   for (let read = await reader.read(); !read.done; read = await reader.read()) yield read.value;

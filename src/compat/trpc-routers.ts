@@ -75,7 +75,7 @@ export function onNewRouter(
  */
 export async function probeProcedures(t: Trpc): Promise<void> {
   const ownCaller = t.procedure.experimental_caller(async () => null).query(() => null);
-  // The cast holds: a procedure with its own caller has `_def` too, though not in its type.
+  // The cast is safe: a procedure with its own caller has `_def` too, though not in its type.
   const isMarked = hasOwnCaller(ownCaller as unknown as Procedure);
   assertTrpc(isMarked, 'a procedure does not show that it has an `experimental_caller`');
 

@@ -3,4 +3,4 @@ import * as z from 'zod/mini';
 const text = z.string('Expected a string.');
 const schema = z.object({ token: text, nonce: z.nullish(text) }, 'Expected { token, nonce? }.');
 
-export const parse = (input: unknown) => z.safeParse(schema, input);
+export const checkLoginInput = (input: unknown) => z.safeParse(schema, input);

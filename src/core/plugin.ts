@@ -43,7 +43,7 @@ export const CORE: unique symbol = Symbol.for('trpc-essentials.core');
 
 /** The core behind the result of `createAuth`, for the other entry points. */
 export function coreOf(auth: unknown): Core | undefined {
-  // The cast holds: only `createAuth` writes this key.
+  // The cast is safe: only `createAuth` writes this key.
   return isObject(auth) && CORE in auth ? (auth[CORE] as Core) : undefined;
 }
 

@@ -46,7 +46,7 @@ export function createTokens(
   features: { claims?: Claims; cookies?: { maxTokenBytes: number } },
 ): Tokens {
   const cache = createBoundedMap<SessionToken>(CACHE_BYTES);
-  // The cast holds: there is always a key, or reading the list throws.
+  // The cast is safe: there is always a key, or reading the list throws.
   const signer = once(() => createSigner(keys()[0] as SessionKey));
   const maxBytes = () => features.cookies?.maxTokenBytes ?? MAX_TOKEN_BYTES;
   const sizeOf = (identity: Identity) =>

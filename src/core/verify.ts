@@ -33,7 +33,7 @@ let loadingSchema: Promise<typeof import('./login-schema.js')> | undefined;
 /** Checks the shape of what a client has sent. zod is slow to load, so it waits for the first login. */
 export async function parseLoginInput(input: unknown): Promise<LoginInput> {
   loadingSchema ??= import('./login-schema.js');
-  const { data, error } = (await loadingSchema).parse(input);
+  const { data, error } = (await loadingSchema).checkLoginInput(input);
   if (!data) throw new TRPCError({ code: 'BAD_REQUEST', cause: error });
   return { token: data.token, nonce: data.nonce ?? undefined };
 }

@@ -6,7 +6,8 @@ import {
   type RequiredSecretOptions,
   requiredOAuthClient,
 } from './code-flow/client.js';
-import { type ServerMetadata, withCodeFlow } from './code-flow/with-code-flow.js';
+import type { ServerMetadata } from './code-flow/provider.js';
+import { withCodeFlow } from './code-flow/with-code-flow.js';
 import {
   fetchJson,
   fetchProviderUser,

@@ -10,7 +10,8 @@ import {
   type OptionalSecretOptions,
   optionalOAuthClient,
 } from './code-flow/client.js';
-import { OPENID_SCOPES, withCodeFlow } from './code-flow/with-code-flow.js';
+import { OPENID_SCOPES } from './code-flow/provider.js';
+import { withCodeFlow } from './code-flow/with-code-flow.js';
 import { createIdTokenVerifier, ID_TOKEN_OPTIONS, type IdTokenOptions } from './shared/id-token.js';
 import { keysAtUrl } from './shared/keys.js';
 import { mismatch } from './shared/refusal.js';

@@ -10,12 +10,8 @@ import {
   optionalOAuthClient,
   readClientAuth,
 } from './code-flow/client.js';
-import {
-  OPENID_SCOPES,
-  type OpenIdProvider,
-  type ServerMetadata,
-  withCodeFlow,
-} from './code-flow/with-code-flow.js';
+import { OPENID_SCOPES, type OpenIdProvider, type ServerMetadata } from './code-flow/provider.js';
+import { withCodeFlow } from './code-flow/with-code-flow.js';
 import { cacheDocument } from './shared/cache.js';
 import {
   fetchJson,

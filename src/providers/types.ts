@@ -16,7 +16,7 @@ export interface CodeRequest {
 }
 
 /** The authorization response that a provider has sent to the callback. None of it is proven yet. */
-export interface CodeAnswer {
+export interface AuthorizationResponse {
   code: string;
   iss?: string | undefined;
   /** Apple's JSON with the person's name. */
@@ -30,7 +30,7 @@ export interface CodeFlow {
   redeem: Method<
     (
       request: CodeRequest,
-      answer: CodeAnswer,
+      answer: AuthorizationResponse,
       verifyToken: (token: string) => Promise<VerifierResult>,
       /** Receives the provider's tokens as soon as there are any, so that no log shows them. */
       onTokens?: (tokens: ProviderTokens) => void,

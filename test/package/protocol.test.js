@@ -28,7 +28,7 @@ test.each(vectors)('a marker names the user $text as the page says', async (vect
   expect(headers.get('essentials-session').split('.')[4]).toBe(vector.fingerprint);
 });
 
-test('a refusal tag names a token as the page says, in the note and in the message', async () => {
+test('a refusal tag names a token as the page says, in the header and in the message', async () => {
   const [{ text, fingerprint }] = vectors;
   const { headers, message } = await request(await serve(createApp()), 'hello', { token: text });
   expect(headers.get('essentials-session')).toBe(`[refused ${fingerprint}]`);

@@ -8,7 +8,7 @@ import { type Claims, furtherFieldsOf, isUserField, RESERVED_NAMES } from '../..
 import { hasMethods } from '../../core/options.js';
 import type { User } from '../../core/types.js';
 import { copyJson, isObject, isSameJson, type Json } from '../../json.js';
-import { outputOf, pathOf, readStored } from './read-stored.js';
+import { outputOf, pathOf, readStoredValue } from './read-stored.js';
 
 /** A Standard Schema (zod, for one) of further user fields. */
 export type ClaimsSchema<TClaims extends object = object> = StandardSchemaV1<unknown, TClaims>;
@@ -88,7 +88,7 @@ async function readClaims(schema: ClaimsSchema, user: User, stored: Json): Promi
   );
   for (const standardFields of [user, withoutNulls]) {
     const input = { ...stored, ...standardFields };
-    const read = await readStored(schema, input);
+    const read = await readStoredValue(schema, input);
     if (read !== input) {
       if (isObject(read) && isPlainJson(read)) return furtherFieldsOf(read);
       continue;

@@ -16,11 +16,11 @@ import {
 import { isObject } from '../../json.js';
 
 /** The result for a value that is neither an output nor a valid input of the schema. */
-const INVALID = Symbol('unfit');
+const INVALID = Symbol('invalid');
 
 type Path = PropertyKey[];
 
-export async function readStored(schema: Schema, stored: unknown): Promise<unknown> {
+export async function readStoredValue(schema: Schema, stored: unknown): Promise<unknown> {
   if (!canInspect(schema)) return readWithOtherLibrary(schema, stored);
   if (stored === undefined || !transforms(schema)) return outputOf(schema, stored);
   const outputSchema = outputSchemaOf(schema);
@@ -56,7 +56,7 @@ export async function outputOf(schema: Schema, input: unknown): Promise<unknown>
 /** Reads each member of an object or an array by itself, so that those with no transform are still validated. */
 async function readMembers(schema: Schema, members: Members, stored: unknown): Promise<unknown> {
   if ('item' in members && Array.isArray(stored)) {
-    const items = await Promise.all(stored.map((item) => readStored(members.item, item)));
+    const items = await Promise.all(stored.map((item) => readStoredValue(members.item, item)));
     return items.includes(INVALID) ? INVALID : items;
   }
   if ('item' in members || !isObject(stored)) return outputOf(schema, stored);
@@ -66,7 +66,7 @@ async function readMembers(schema: Schema, members: Members, stored: unknown): P
   for (const name of new Set([...Object.keys(declared), ...Object.keys(stored)])) {
     const field = (Object.hasOwn(declared, name) && declared[name]) || rest;
     if (field === 'dropped') continue;
-    const value = field === 'kept' ? stored[name] : await readStored(field, stored[name]);
+    const value = field === 'kept' ? stored[name] : await readStoredValue(field, stored[name]);
     if (value === INVALID) return INVALID;
     if (value !== undefined) entries.push([name, value]);
   }

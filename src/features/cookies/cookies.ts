@@ -8,7 +8,7 @@ import { type CookieOptions, checkCookie } from './options.js';
 import { cookieTransport } from './transport.js';
 
 /** A browser allows 4,096 bytes for a cookie's name and value. The rest is for the longest name. */
-const MAX_TOKEN_BYTES = 4000;
+const MAX_TOKEN_BYTES_IN_COOKIE = 4000;
 
 const ADD_A_RESPONSE =
   "In a Next.js Server Action, make the context with withNext(auth) from 'trpc-essentials/next'. In a route handler, pass auth.createContext all of the adapter's options.";
@@ -19,7 +19,7 @@ export function createCookies(
 ): Cookies {
   const settings = checkCookie(options);
   return {
-    maxTokenBytes: MAX_TOKEN_BYTES,
+    maxTokenBytes: MAX_TOKEN_BYTES_IN_COOKIE,
     transportFor: (exchange) => cookieTransport(exchange, settings, hasSessionStore),
     prepareContext(ctx, state, info) {
       if (state.hasOnlyHeaders) guardWithoutResponse(state, hasSessionStore);

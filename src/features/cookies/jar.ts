@@ -55,8 +55,12 @@ type CookieKind = 'token' | 'login';
 
 const KINDS: CookieKind[] = ['token', 'login'];
 
-const nameOf = (cookieName: string, kind: CookieKind, scope: CookieScope, sid: string): string =>
-  `${scope.prefix}${cookieName}-${kind}.${sid}`;
+const cookieName = (
+  cookieName: string,
+  kind: CookieKind,
+  scope: CookieScope,
+  sid: string,
+): string => `${scope.prefix}${cookieName}-${kind}.${sid}`;
 
 interface SentCookie {
   kind: CookieKind;
@@ -132,9 +136,9 @@ export function sessionCookie(jar: Jar, kind: CookieKind, sid: string, content: 
   const domain = jar.settings.domain();
   const forNewSession = ({ secure, isShared }: CookieScope) =>
     secure === jar.secure && isShared === (domain !== undefined);
-  // The cast holds: there is a scope for each pair of values.
+  // The cast is safe: there is a scope for each pair of values.
   const scope = jar.sessions.get(sid)?.scope ?? (SCOPES.find(forNewSession) as CookieScope);
-  const name = nameOf(jar.settings.name, kind, scope, sid);
+  const name = cookieName(jar.settings.name, kind, scope, sid);
   const { value, maxAge } = content;
   return { name, value, maxAge, secure: scope.secure, domain: scope.isShared ? domain : undefined };
 }

@@ -7,7 +7,7 @@ import type { Log } from '../../core/log.js';
 import type { FailedCheck } from '../../core/types.js';
 import { logVerifierFailure, refuseLogin } from '../../core/verify.js';
 import { failureTag, REDIRECT_FAILURES, type RedirectFailure } from '../../protocol.js';
-import type { CodeAnswer, CodeRequest, TokenVerifier } from '../../providers/types.js';
+import type { AuthorizationResponse, CodeRequest, TokenVerifier } from '../../providers/types.js';
 import type { RedirectSettings } from './options.js';
 import type { Seal } from './seal.js';
 
@@ -35,7 +35,7 @@ export interface Attempt {
 
 /** An attempt with the provider's answer. It travels sealed, from the callback to `login` or `link`. */
 export interface AttemptResult extends Attempt {
-  answer: CodeAnswer;
+  answer: AuthorizationResponse;
   /** The value of the cookie that binds it to a browser. The name is part of the sealed format. */
   tie?: string | undefined;
 }

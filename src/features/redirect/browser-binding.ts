@@ -15,7 +15,8 @@ const MAX_COOKIES = 5;
 const isSecure = (settings: RedirectSettings) => settings.callbackUrl().startsWith('https:');
 const prefixOf = (settings: RedirectSettings) =>
   `${isSecure(settings) ? '__Host-' : ''}essentials-tie.`;
-const nameOf = (settings: RedirectSettings, { id }: Attempt) => prefixOf(settings) + id.slice(0, 8);
+const bindingCookieName = (settings: RedirectSettings, { id }: Attempt) =>
+  prefixOf(settings) + id.slice(0, 8);
 
 /** Skips the cookie if the login request would not include it: outside a browser, or from another origin. */
 export function bindToBrowser(
@@ -38,7 +39,7 @@ export function bindToBrowser(
   const deletions = oldest.map((name) => ({ name, value: '', maxAge: 0, secure }));
   const binding = randomText(16);
   const cookie = {
-    name: nameOf(settings, attempt),
+    name: bindingCookieName(settings, attempt),
     value: binding,
     maxAge: RESULT_MS / 1000,
     secure,
@@ -53,6 +54,6 @@ export function isInBoundBrowser(
 ): boolean {
   if (result.tie === undefined) return true;
   return parseCookies(request.header('cookie')).some(
-    ([name, value]) => name === nameOf(settings, result) && value === result.tie,
+    ([name, value]) => name === bindingCookieName(settings, result) && value === result.tie,
   );
 }

@@ -24,7 +24,7 @@ export function identityWithChangedUser(
 
 function identityOfPayload(payload: string): Identity {
   const fields: Json = JSON.parse(payload);
-  // The cast holds: this process has written the payload.
+  // The cast is safe: this process has written the payload.
   const { sid, authTime, user: standard } = readPayload(fields) as SessionAndUser;
   const user = { ...standard, ...furtherFieldsOf(fields) };
   return { sid, authTime, user, payload, knownPayload: payload, issued: undefined };

@@ -52,7 +52,7 @@ export function sessionExpiry(
   );
 }
 
-const hasMany = <T extends { many: unknown }>(method: unknown): method is T =>
+const hasBatchForm = <T extends { many: unknown }>(method: unknown): method is T =>
   typeof method === 'function' && 'many' in method && typeof method.many === 'function';
 
 export function createLookUp(services: Services, own: RevocationSettings): LookUp {
@@ -69,7 +69,7 @@ export function createLookUp(services: Services, own: RevocationSettings): LookU
     });
     try {
       const { touch } = store;
-      if (identities.length > 1 && hasMany<TouchesMany>(touch)) {
+      if (identities.length > 1 && hasBatchForm<TouchesMany>(touch)) {
         const touches = identities.map((identity) => ({ id: identity.sid, ...timesOf(identity) }));
         const live = new Set(await touch.many(touches));
         return identities.map(({ sid }) => (live.has(sid) ? 'live' : 'gone'));
@@ -88,7 +88,7 @@ export function createLookUp(services: Services, own: RevocationSettings): LookU
   async function askUsers(identities: Identity[]): Promise<LookUpResult['user'][]> {
     const { getUser } = users;
     if (!getUser) return identities.map(() => 'unread');
-    if (identities.length === 1 || !hasMany<GetsMany>(getUser)) {
+    if (identities.length === 1 || !hasBatchForm<GetsMany>(getUser)) {
       return Promise.all(identities.map(askForOneUser));
     }
     try {
@@ -131,7 +131,8 @@ export function createLookUp(services: Services, own: RevocationSettings): LookU
   const sources: LookUpSource[] = [];
   if (store) sources.push('sessions');
   if (users.getUser) sources.push('users');
-  const canBatch = (!store || hasMany(store.touch)) && (!users.getUser || hasMany(users.getUser));
+  const canBatch =
+    (!store || hasBatchForm(store.touch)) && (!users.getUser || hasBatchForm(users.getUser));
 
   return {
     sources,

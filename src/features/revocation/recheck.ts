@@ -126,7 +126,7 @@ export function createRecheck(
     const results = await lookUp.run(requests);
     return Promise.all(
       requests.map(async ({ identity, compared }, index) => {
-        // The cast holds: there is a result for each request.
+        // The cast is safe: there is a result for each request.
         const entry = await entryOf(identity, results[index] as LookUpResult, {
           ...began,
           compared,

@@ -99,7 +99,7 @@ export function createMounts(core: Core, rules: CompiledRule[]): Mounts {
       if (rules.length === 0) return;
       if (unsupported) throw faultError(core.log.failure('rules', unsupported));
       for (const call of info?.calls ?? []) {
-        // The cast holds, for the reason given at `Procedure`.
+        // The cast is safe, for the reason given at `Procedure`.
         const procedure = call.procedure as Procedure | null;
         const known = (procedure && fullPaths.get(procedure)) ?? [];
         if (!procedure || known.includes(call.path)) continue;
@@ -143,7 +143,7 @@ function rulesOnlyMiddleware(
       const { user: _user, session: _session, ...others } = ctx;
       return call.next({ ctx: others });
     }
-    // The cast holds: our middleware always passes `ctx` to `next`.
+    // The cast is safe: our middleware always passes `ctx` to `next`.
     return authorize({ ...call, next: next as typeof call.next });
   };
 }

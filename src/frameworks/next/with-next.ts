@@ -21,7 +21,7 @@ export interface NextAuth<TUser = User> {
 
   /**
    * The context for a caller in a server component, a Server Action or a route handler. In the
-   * route of tRPC itself, give it the adapter's options, which hold the response's headers.
+   * route of tRPC itself, give it the adapter's options, which contain the response's headers.
    */
   createContext: Method<(options?: ContextOptions) => Promise<AuthContext<TUser>>>;
 

@@ -11,15 +11,15 @@ import { fetchProviderUser, wrongSettingError } from '../shared/fetch-json.js';
 import { CLOCK_TOLERANCE_SECONDS } from '../shared/id-token.js';
 import { mismatch } from '../shared/refusal.js';
 import { readJwt } from '../shared/token-type.js';
-import type { CodeAnswer, CodeFlow, CodeRequest } from '../types.js';
+import type { AuthorizationResponse, CodeFlow, CodeRequest } from '../types.js';
 import type { OAuthClient } from './client.js';
-import { requestTokens } from './token-request.js';
 import type {
   CodeFlowProvider,
   OpenIdProvider,
   ServerMetadata,
   VerifyProviderToken,
-} from './with-code-flow.js';
+} from './provider.js';
+import { requestTokens } from './token-request.js';
 
 export function createCodeFlow(client: OAuthClient, provider: CodeFlowProvider): CodeFlow {
   return {
@@ -80,7 +80,7 @@ function validateAuthorizationResponse(
   client: OAuthClient,
   provider: CodeFlowProvider,
   metadata: ServerMetadata,
-  { code, iss }: CodeAnswer,
+  { code, iss }: AuthorizationResponse,
 ): URLSearchParams | undefined {
   // oauth4webapi compares with one issuer, so a provider that has several must pick it.
   const issuer = iss && provider.isOwnIssuer?.(iss) ? iss : metadata.issuer;
@@ -103,7 +103,7 @@ interface CodeGrant {
   client: OAuthClient;
   metadata: ServerMetadata;
   request: CodeRequest;
-  response: CodeAnswer;
+  response: AuthorizationResponse;
   tokens: ProviderTokens;
 }
 

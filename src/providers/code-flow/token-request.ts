@@ -8,7 +8,7 @@ import { isObject, type Json, textOf } from '../../json.js';
 import { fetchJson, outageError, USER_AGENT, wrongSettingError } from '../shared/fetch-json.js';
 import type { CodeRequest } from '../types.js';
 import type { OAuthClient } from './client.js';
-import type { ServerMetadata } from './with-code-flow.js';
+import type { ServerMetadata } from './provider.js';
 
 type TokenResult =
   { tokens: ProviderTokens; failed?: undefined } | { tokens?: undefined; failed: FailedCheck };

@@ -13,7 +13,8 @@ import {
   type OptionalSecretOptions,
   optionalOAuthClient,
 } from '../code-flow/client.js';
-import { OPENID_SCOPES, withCodeFlow } from '../code-flow/with-code-flow.js';
+import { OPENID_SCOPES } from '../code-flow/provider.js';
+import { withCodeFlow } from '../code-flow/with-code-flow.js';
 import { NETWORK_OPTIONS, type NetworkOptions } from '../shared/fetch-json.js';
 import {
   createIdTokenVerifier,
