@@ -2,7 +2,7 @@ import type { TRPCError } from '@trpc/server';
 import { copyJson } from '../json.js';
 import { refusalTag } from '../protocol.js';
 import { type Fault, faultError, isFault } from './errors.js';
-import { hasExpired, type Identity, type SessionToken } from './identity.js';
+import { hasExpired, type Identity, type SessionToken } from './principal.js';
 import { andThen } from './limits.js';
 import type { Credential, Exchange, Transport } from './transport.js';
 import type { Awaitable, NoSession, User } from './types.js';

@@ -5,7 +5,7 @@
 import type { AnyTRPCMiddlewareFunction } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import type { Caller } from './caller.js';
-import type { Claims, Identity } from './identity.js';
+import type { Claims, Identity } from './principal.js';
 import type { KeyList } from './keys.js';
 import type { ExplainError } from './log.js';
 import type { Revocation } from './sessions.js';

@@ -5,7 +5,7 @@ import { readMarker } from '../protocol.js';
 import type { Caller } from './caller.js';
 import { isTRPCError } from './errors.js';
 import type { Core, RequestState } from './features.js';
-import type { Identity, SessionToken } from './identity.js';
+import type { Identity, SessionToken } from './principal.js';
 import type { TokenCause, Transport } from './transport.js';
 import type { Awaitable, BasicUser, LoginInput, LoginResult, User } from './types.js';
 import { loginRequestOf, parseLoginInput, verifyPerson } from './verify.js';

@@ -6,7 +6,7 @@ import type { Caller, SessionStatus } from './caller.js';
 import { stateOf } from './context.js';
 import { ConfigError, isFault } from './errors.js';
 import type { CallResult, Core, ProcedureCall, Requirement, Rules } from './features.js';
-import type { Identity } from './identity.js';
+import type { Identity } from './principal.js';
 import { andThen } from './limits.js';
 
 /** Whom a procedure admits. */

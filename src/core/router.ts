@@ -6,7 +6,7 @@ import { type RenewalOutcome, USUAL_PREFIXES } from '../protocol.js';
 import { userOf } from './caller.js';
 import { stateOf } from './context.js';
 import type { Core, RequestState } from './features.js';
-import type { Identity } from './identity.js';
+import type { Identity } from './principal.js';
 import { isRefreshDue, logIn, logOut, refreshSession, withinAllowance } from './login.js';
 import { createAuthMiddleware } from './procedures.js';
 import type { LoginResult } from './types.js';

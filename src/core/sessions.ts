@@ -2,7 +2,7 @@
 // is live until its token expires. `features/revocation` adds a session store and `getUser`.
 
 import { type Fault, faultError, isConfigError } from './errors.js';
-import { hasExpired, type Identity, nowInSeconds, type SessionToken } from './identity.js';
+import { hasExpired, type Identity, nowInSeconds, type SessionToken } from './principal.js';
 import type { Log } from './log.js';
 import type { Tokens } from './tokens.js';
 import type { Awaitable, User } from './types.js';

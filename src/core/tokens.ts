@@ -16,7 +16,7 @@ import {
   type SessionToken,
   sessionDeadline,
   writePayload,
-} from './identity.js';
+} from './principal.js';
 import { createSigner, type KeyList, once, type SessionKey, TOKEN_TYPE } from './keys.js';
 import { andThen, createBoundedMap } from './limits.js';
 import type { Settings } from './options.js';

@@ -12,7 +12,7 @@ import {
 } from '../protocol.js';
 import { badRequest } from './errors.js';
 import type { HttpRequest, HttpResponse } from './http.js';
-import type { Identity, SessionToken } from './identity.js';
+import type { Identity, SessionToken } from './principal.js';
 import { andThen } from './limits.js';
 import type { Log } from './log.js';
 import type { Settings } from './options.js';

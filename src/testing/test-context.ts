@@ -1,7 +1,7 @@
 import { Caller } from '../core/caller.js';
 import { type AuthContext, contextOf, exchangeOf } from '../core/context.js';
 import { ConfigError } from '../core/errors.js';
-import { createIdentity, nowInSeconds } from '../core/identity.js';
+import { createIdentity, nowInSeconds } from '../core/principal.js';
 import { coreOf } from '../core/plugin.js';
 import type { Sessions } from '../core/sessions.js';
 import { bearerTransport } from '../core/transport.js';

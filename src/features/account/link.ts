@@ -3,7 +3,7 @@
 import { stateOf } from '../../core/context.js';
 import { badRequest } from '../../core/errors.js';
 import type { Core, RequestState, Requirement } from '../../core/features.js';
-import type { Identity } from '../../core/identity.js';
+import type { Identity } from '../../core/principal.js';
 import { callUsers, withinAllowance } from '../../core/login.js';
 import { createAuthMiddleware } from '../../core/procedures.js';
 import { identityOf, type Trpc, uncheckedInput } from '../../core/router.js';

@@ -4,7 +4,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { warningAbout } from '../../compat/schema-definitions.js';
 import { assertConfig, ConfigError } from '../../core/errors.js';
 import type { Core } from '../../core/features.js';
-import { type Claims, furtherFieldsOf, isUserField, RESERVED_NAMES } from '../../core/identity.js';
+import { type Claims, furtherFieldsOf, isUserField, RESERVED_NAMES } from '../../core/principal.js';
 import { hasMethods } from '../../core/options.js';
 import type { User } from '../../core/types.js';
 import { copyJson, isObject, isSameJson, type Json } from '../../json.js';

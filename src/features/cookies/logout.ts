@@ -2,7 +2,7 @@
 // proof. So if the store is down, the token cookie stays, cancelled by a logout cookie, and each later
 // request tries again.
 
-import type { Identity } from '../../core/identity.js';
+import type { Identity } from '../../core/principal.js';
 import type { Services } from '../../core/transport.js';
 import { hasLoginCookie, type Jar, loginsIn } from './jar.js';
 import { type CookieWriter, MAX_SESSIONS_PER_REQUEST } from './writer.js';

@@ -1,5 +1,5 @@
 import { badRequest } from '../../core/errors.js';
-import { type SessionToken, versionOf } from '../../core/identity.js';
+import { type SessionToken, versionOf } from '../../core/principal.js';
 import { andThen } from '../../core/limits.js';
 import {
   bearerTransport,

@@ -1,4 +1,4 @@
-import type { SessionToken } from '../../core/identity.js';
+import type { SessionToken } from '../../core/principal.js';
 import type { Exchange } from '../../core/transport.js';
 import { type Jar, logoutCookies, sessionCookie } from './jar.js';
 

@@ -5,7 +5,7 @@ import {
   type Identity,
   readPayload,
   type SessionAndUser,
-} from '../../core/identity.js';
+} from '../../core/principal.js';
 import type { Tokens } from '../../core/tokens.js';
 import type { Json } from '../../json.js';
 

@@ -2,7 +2,7 @@
 // This file has no timeout and no cache: `recheck.ts` adds those.
 
 import { ConfigError, type Fault, isTRPCError } from '../../core/errors.js';
-import { type Identity, sessionDeadline } from '../../core/identity.js';
+import { type Identity, sessionDeadline } from '../../core/principal.js';
 import type { Services } from '../../core/transport.js';
 import type { User } from '../../core/types.js';
 import type { GetsMany, SessionStore, TouchesMany } from './types.js';

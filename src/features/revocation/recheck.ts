@@ -2,7 +2,7 @@
 // last look-up is older than `recheckEvery`. A call waits at most `storeTimeout` for that.
 
 import { type Fault, isFault } from '../../core/errors.js';
-import { type Identity, type SessionToken, versionOf } from '../../core/identity.js';
+import { type Identity, type SessionToken, versionOf } from '../../core/principal.js';
 import { startTimer, timeoutError } from '../../core/limits.js';
 import type { Revocation } from '../../core/sessions.js';
 import type { Services } from '../../core/transport.js';

@@ -3,7 +3,7 @@
 // next look-up, which `recheck.ts` makes within `recheckEvery`.
 
 import { assertConfig, ConfigError } from '../../core/errors.js';
-import type { Identity } from '../../core/identity.js';
+import type { Identity } from '../../core/principal.js';
 import { checkOption, hasMethods, parseDuration } from '../../core/options.js';
 import type { Revocation } from '../../core/sessions.js';
 import type { Services } from '../../core/transport.js';

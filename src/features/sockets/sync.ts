@@ -7,7 +7,7 @@
 
 import type { Caller } from '../../core/caller.js';
 import { isFault } from '../../core/errors.js';
-import { versionOf } from '../../core/identity.js';
+import { versionOf } from '../../core/principal.js';
 import { startTimer, withTimeout } from '../../core/limits.js';
 import { bearerTransport } from '../../core/transport.js';
 import { type Marker, readMarker } from '../../protocol.js';

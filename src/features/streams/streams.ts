@@ -6,7 +6,7 @@ import { isObservable, observable, observableToAsyncIterable } from '@trpc/serve
 import { GUARD_SIGNAL } from '../../compat/trpc-subscription-signal.js';
 import { Caller } from '../../core/caller.js';
 import type { AdmittedCall, CallResult } from '../../core/features.js';
-import { sessionDeadline } from '../../core/identity.js';
+import { sessionDeadline } from '../../core/principal.js';
 import { createGuard, type Guard } from './guard.js';
 
 export function runGuarded(admitted: AdmittedCall): CallResult {

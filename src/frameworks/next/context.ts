@@ -12,7 +12,7 @@ import {
 import { badRequest } from '../../core/errors.js';
 import type { Core, RequestState } from '../../core/features.js';
 import { type HttpRequest, HttpResponse } from '../../core/http.js';
-import type { SessionToken } from '../../core/identity.js';
+import type { SessionToken } from '../../core/principal.js';
 import { bearerTransport, type Exchange, type Transport } from '../../core/transport.js';
 import { readBearer, SESSION_HEADER, writeCookieState } from '../../protocol.js';
 import { currentRequest, type Place } from './current-request.js';
