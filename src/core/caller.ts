@@ -2,13 +2,13 @@ import type { TRPCError } from '@trpc/server';
 import { copyJson } from '../json.js';
 import { refusalTag } from '../protocol.js';
 import { type Fault, faultError, isFault } from './errors.js';
-import { hasExpired, type Identity, type SessionToken } from './principal.js';
 import { andThen } from './limits.js';
+import { hasExpired, type Principal, type SessionToken } from './principal.js';
 import type { Credential, Exchange, Transport } from './transport.js';
 import type { Awaitable, NoSession, User } from './types.js';
 
 /** A live session, the reason why there is none, or the fault that keeps the server from telling. */
-export type SessionStatus = Identity | NoSession | Fault;
+export type SessionStatus = Principal | NoSession | Fault;
 
 const NO_CREDENTIAL: Credential = { token: 'missing', presented: undefined };
 
@@ -20,7 +20,7 @@ export class Caller {
   readonly exchange: Exchange;
   #transport: Transport;
   #credential = NO_CREDENTIAL;
-  #identity: Identity | undefined;
+  #principal: Principal | undefined;
   #sessionChanges = 0;
   #listeners: Set<() => void> | undefined;
 
@@ -45,18 +45,18 @@ export class Caller {
 
   /** The ID of the current token's session. */
   get sid(): string | undefined {
-    return this.token?.identity.sid;
+    return this.token?.principal.sid;
   }
 
   /** The session as the last `check` found it. */
-  get identity(): Identity | undefined {
-    return this.#identity;
+  get principal(): Principal | undefined {
+    return this.#principal;
   }
 
   /** A copy of the user as the last `check` found them, until their token expires. */
   get user(): User | null {
-    const { token, identity } = this;
-    return identity && token && !hasExpired(token) ? copyJson(identity.user) : null;
+    const { token, principal } = this;
+    return principal && token && !hasExpired(token) ? copyJson(principal.user) : null;
   }
 
   /** Reads the request's credential, and checks it. */
@@ -74,13 +74,13 @@ export class Caller {
     return andThen(this.exchange.services.sessions.check(token, clientVersion), (status) => {
       // The token can change while the store is asked, and the answer is then about the wrong one.
       if (this.token !== token) return this.check();
-      this.#identity = typeof status === 'string' ? undefined : status;
+      this.#principal = typeof status === 'string' ? undefined : status;
       return status;
     });
   }
 
   /** Checks a session again without trusting any cache, and throws unless it is live and still the caller's. */
-  async checkUncached({ sid, user }: Identity, path?: string): Promise<Identity> {
+  async checkUncached({ sid, user }: Principal, path?: string): Promise<Principal> {
     const { sessions, log } = this.exchange.services;
     sessions.invalidate(user.id);
     const status = await this.check();
@@ -101,14 +101,14 @@ export class Caller {
   setCredential(credential: Credential, transport: Transport = this.#transport): void {
     this.#transport = transport;
     this.#credential = credential;
-    this.#identity = undefined;
+    this.#principal = undefined;
     if (this.#listeners) for (const listener of [...this.#listeners]) listener();
   }
 
   /** Takes a token that was just issued, and so needs no check. */
   setIssuedToken(token: SessionToken, transport: Transport = this.#transport): void {
     this.setCredential({ token, presented: transport.markerFor?.(token) ?? token.jwt }, transport);
-    this.#identity = token.identity;
+    this.#principal = token.principal;
   }
 
   /** Makes the caller anonymous, and tells the client to drop its token. */

@@ -5,9 +5,9 @@
 import type { AnyTRPCMiddlewareFunction } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import type { Caller } from './caller.js';
-import type { Claims, Identity } from './principal.js';
 import type { KeyList } from './keys.js';
 import type { ExplainError } from './log.js';
+import type { Claims, Principal } from './principal.js';
 import type { Revocation } from './sessions.js';
 import type { Exchange, Services, Transport } from './transport.js';
 import type { BasicUser, LoginInput, LoginRequest } from './types.js';
@@ -23,7 +23,7 @@ export interface Features {
   signInMethods?: SignInMethod[];
   /** Throws if a login is over the app's rate limit. */
   limitLogin?: (request: LoginRequest) => Promise<void>;
-  /** Declared in `identity.ts`. */
+  /** Declared in `principal.ts`. */
   claims?: Claims;
   /** Declared in `sessions.ts`. */
   revocation?: Revocation;
@@ -84,7 +84,7 @@ export interface AdmittedCall {
   /** `ctx.user` and `ctx.session`, to pass to `call.next`. */
   ctx: object;
   caller: Caller;
-  identity: Identity;
+  principal: Principal;
   requirements: Requirement[];
 }
 

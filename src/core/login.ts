@@ -5,7 +5,7 @@ import { readMarker } from '../protocol.js';
 import type { Caller } from './caller.js';
 import { isTRPCError } from './errors.js';
 import type { Core, RequestState } from './features.js';
-import type { Identity, SessionToken } from './principal.js';
+import type { Principal, SessionToken } from './principal.js';
 import type { TokenCause, Transport } from './transport.js';
 import type { Awaitable, BasicUser, LoginInput, LoginResult, User } from './types.js';
 import { loginRequestOf, parseLoginInput, verifyPerson } from './verify.js';
@@ -23,15 +23,15 @@ export function logIn(
   return withinAllowance(state, 'logins', async () => {
     const transport = caller.transport.forLogin();
     // A session on another transport belongs to another client, which only shares the browser.
-    const replaced = transport === caller.transport ? caller.token?.identity : undefined;
+    const replaced = transport === caller.transport ? caller.token?.principal : undefined;
     const isLatestChange = caller.beginSessionChange();
 
     const input = await parseLoginInput(rawInput);
     const request = loginRequestOf(caller);
     const person = await verifyPerson(core, input, request);
     const readUser = () => callUsers(core, { input, person }, () => getOrCreateUser(core, person));
-    const identity = await core.sessions.start(readUser, request.header('user-agent'));
-    const token = await core.tokens.issue(identity);
+    const principal = await core.sessions.start(readUser, request.header('user-agent'));
+    const token = await core.tokens.issue(principal);
 
     // An outage here has been logged, and must not cost the user their new session.
     if (replaced) await transport.endSession(replaced.sid, replaced).catch(() => {});
@@ -65,12 +65,12 @@ export function callUsers<T>(
 }
 
 /** Issues and sends a fresh token for a session that was just checked. */
-export async function refreshSession(caller: Caller, identity: Identity): Promise<LoginResult> {
+export async function refreshSession(caller: Caller, principal: Principal): Promise<LoginResult> {
   // Read before waiting: a Bearer login in the same batch must not reveal a cookie's token to scripts.
   const { transport, exchange } = caller;
-  const token = await exchange.services.tokens.issue(identity);
+  const token = await exchange.services.tokens.issue(principal);
   exchange.response.markPrivate();
-  if (caller.sid === identity.sid) {
+  if (caller.sid === principal.sid) {
     caller.setIssuedToken(token);
     transport.sendToken(token, 'refresh');
   }
@@ -78,14 +78,14 @@ export async function refreshSession(caller: Caller, identity: Identity): Promis
 }
 
 /** False only while the client's token is younger than `refreshEvery` and still describes its user. */
-export function isRefreshDue({ token, identity, credential, exchange }: Caller): boolean {
+export function isRefreshDue({ token, principal, credential, exchange }: Caller): boolean {
   const refreshEveryMs = exchange.services.settings.refreshEveryMs();
   if (!token || refreshEveryMs === 0 || credential.hasStaleMarker) return true;
-  return identity !== token.identity || Date.now() - token.iat * 1000 >= refreshEveryMs;
+  return principal !== token.principal || Date.now() - token.iat * 1000 >= refreshEveryMs;
 }
 
 const loginResult = (transport: Transport, token: SessionToken): LoginResult => ({
-  user: copyJson(token.identity.user),
+  user: copyJson(token.principal.user),
   // In cookie mode, scripts never see the token.
   token: transport.markerFor ? '' : token.jwt,
   expiresAt: token.exp * 1000,
@@ -111,17 +111,17 @@ async function endOwnSession(caller: Caller): Promise<void> {
   caller.beginSessionChange();
   if (token) caller.dropToken();
   if (transport.endAllSessions) await transport.endAllSessions();
-  else if (token) await transport.endSession(token.identity.sid, token.identity);
+  else if (token) await transport.endSession(token.principal.sid, token.principal);
 }
 
 async function endNamedSession(caller: Caller, named: string): Promise<void> {
   // An expired token will do, because a copy of it may have been refreshed since.
   const token = readMarker(named) ? undefined : await caller.exchange.services.tokens.verify(named);
-  const identity = typeof token === 'object' ? token.identity : undefined;
-  const sid = identity?.sid ?? readMarker(named)?.sid;
+  const principal = typeof token === 'object' ? token.principal : undefined;
+  const sid = principal?.sid ?? readMarker(named)?.sid;
   if (!sid) return;
   if (sid === caller.sid) caller.dropToken();
-  await caller.transport.endSession(sid, identity);
+  await caller.transport.endSession(sid, principal);
 }
 
 /** What one request may cause, however many calls it batches. Both are far above what an app's client sends. */

@@ -7,7 +7,7 @@ import type { Settings } from './options.js';
 import type { Awaitable, User } from './types.js';
 
 /** A session and its user. Requests share this object, so the app only ever gets a copy of `user`. */
-export interface Identity {
+export interface Principal {
   readonly sid: string;
   /** When the user logged in. All times in a token are in seconds. */
   readonly authTime: number;
@@ -30,7 +30,7 @@ export interface SessionToken {
   readonly jwt: string;
   readonly iat: number;
   readonly exp: number;
-  readonly identity: Identity;
+  readonly principal: Principal;
   /** Caches the token's marker, in cookie mode. */
   marker?: string;
 }
@@ -53,18 +53,18 @@ export const sessionDeadline = (settings: Settings, authTime: number): number =>
   authTime + settings.maxAgeSeconds();
 
 /** A short hash of the payload. It changes when the user does. */
-export function versionOf(identity: Identity): string {
-  identity.version ??= fingerprint(identity.payload);
-  return identity.version;
+export function versionOf(principal: Principal): string {
+  principal.version ??= fingerprint(principal.payload);
+  return principal.version;
 }
 
-export type SessionAndUser = Pick<Identity, 'sid' | 'authTime' | 'user'>;
+export type SessionAndUser = Pick<Principal, 'sid' | 'authTime' | 'user'>;
 
-export function createIdentity(
+export function createPrincipal(
   settings: Settings,
   session: SessionAndUser,
   claims?: Json,
-): Identity {
+): Principal {
   const { sid, authTime, user } = session;
   const payload = writePayload(settings, session, claims);
   return {

@@ -6,8 +6,8 @@ import type { Caller, SessionStatus } from './caller.js';
 import { stateOf } from './context.js';
 import { ConfigError, isFault } from './errors.js';
 import type { CallResult, Core, ProcedureCall, Requirement, Rules } from './features.js';
-import type { Identity } from './principal.js';
 import { andThen } from './limits.js';
+import type { Principal } from './principal.js';
 
 /** Whom a procedure admits. */
 export type Access =
@@ -75,20 +75,23 @@ function authorize(
     const ctx = { user: copyJson(status.user), session };
     const { runGuarded } = core.features;
     if (!runGuarded) return call.next({ ctx });
-    return runGuarded({ call, ctx, caller, identity: status, requirements });
+    return runGuarded({ call, ctx, caller, principal: status, requirements });
   }
 
   // `Promise.resolve` only satisfies the compiler: either way, the result is the promise of `call.next`.
   return Promise.resolve(andThen(caller.check(), withStatus));
 }
 
-function findUnmet(identity: Identity, requirement: Requirement): 'role' | 'login-age' | undefined {
-  if (lacksRole(identity, requirement)) return 'role';
+function findUnmet(
+  principal: Principal,
+  requirement: Requirement,
+): 'role' | 'login-age' | undefined {
+  if (lacksRole(principal, requirement)) return 'role';
   const { maxLoginAgeMs = Infinity } = requirement;
-  return Date.now() - identity.authTime * 1000 > maxLoginAgeMs ? 'login-age' : undefined;
+  return Date.now() - principal.authTime * 1000 > maxLoginAgeMs ? 'login-age' : undefined;
 }
 
-export const lacksRole = ({ user }: Identity, { roles }: Requirement): boolean =>
+export const lacksRole = ({ user }: Principal, { roles }: Requirement): boolean =>
   roles !== undefined && !roles.some((role) => user.roles.includes(role));
 
 /** An empty list is refused, because a reader could take it for "anyone" or for "nobody". */

@@ -6,8 +6,8 @@ import { type RenewalOutcome, USUAL_PREFIXES } from '../protocol.js';
 import { userOf } from './caller.js';
 import { stateOf } from './context.js';
 import type { Core, RequestState } from './features.js';
-import type { Identity } from './principal.js';
 import { isRefreshDue, logIn, logOut, refreshSession, withinAllowance } from './login.js';
+import type { Principal } from './principal.js';
 import { createAuthMiddleware } from './procedures.js';
 import type { LoginResult } from './types.js';
 
@@ -46,7 +46,7 @@ export function coreProcedures(core: Core, t: Trpc) {
       .mutation((call) => {
         const state = stateOf(core, call.ctx);
         return withinAllowance(state, 'storeCalls', () =>
-          refresh(state, identityOf(core, call), call),
+          refresh(state, principalOf(core, call), call),
         );
       }),
   };
@@ -55,25 +55,25 @@ export function coreProcedures(core: Core, t: Trpc) {
 /** Reads the user again, and returns a token that describes them as they are now. */
 async function refresh(
   { core, caller }: RequestState,
-  identity: Identity,
+  principal: Principal,
   { path, input }: { path: string; input: unknown },
 ): Promise<Partial<LoginResult> & { renewal?: RenewalOutcome }> {
   const after = isObject(input) ? input.after : undefined;
   if (typeof after !== 'string' || after.length > MAX_PATH_LENGTH) {
-    return refreshSession(caller, await caller.checkUncached(identity, path));
+    return refreshSession(caller, await caller.checkUncached(principal, path));
   }
   // With `after`, the client's link reports that a call to that path has brought no token, as when
   // CORS hides the header. It gets a token only if that response should have had one.
   if (core.features.rules?.extendsSession([after]) === false) return { renewal: 'not-earned' };
   if (!isRefreshDue(caller)) return { renewal: 'not-due' };
-  return { ...(await refreshSession(caller, identity)), renewal: 'extended' };
+  return { ...(await refreshSession(caller, principal)), renewal: 'extended' };
 }
 
 /** The session that a protected call was admitted in. Throws if another call has changed it since. */
-export function identityOf(core: Core, { ctx, path }: { ctx: object; path: string }): Identity {
-  const { identity } = stateOf(core, ctx).caller;
+export function principalOf(core: Core, { ctx, path }: { ctx: object; path: string }): Principal {
+  const { principal } = stateOf(core, ctx).caller;
   const session = 'session' in ctx ? ctx.session : undefined;
-  if (identity && isObject(session) && identity.sid === session.id) return identity;
+  if (principal && isObject(session) && principal.sid === session.id) return principal;
   throw core.log.refusal('revoked', { path });
 }
 

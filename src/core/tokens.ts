@@ -5,21 +5,21 @@ import type { JWTPayload } from 'jose';
 import { JWSInvalid } from 'jose/errors';
 import { jwtVerify } from 'jose/jwt/verify';
 import { ConfigError } from './errors.js';
+import { createSigner, type KeyList, once, type SessionKey, TOKEN_TYPE } from './keys.js';
+import { andThen, createBoundedMap } from './limits.js';
+import type { Settings } from './options.js';
 import {
   type Claims,
   checkUser,
-  createIdentity,
+  createPrincipal,
   furtherFieldsOf,
-  type Identity,
   nowInSeconds,
+  type Principal,
   readPayload,
   type SessionToken,
   sessionDeadline,
   writePayload,
 } from './principal.js';
-import { createSigner, type KeyList, once, type SessionKey, TOKEN_TYPE } from './keys.js';
-import { andThen, createBoundedMap } from './limits.js';
-import type { Settings } from './options.js';
 import type { Awaitable, User } from './types.js';
 
 const MAX_TOKEN_BYTES = 4096;
@@ -31,13 +31,13 @@ const JWT_SHAPE = /^[\w-]+\.[\w-]+\.[\w-]*$/;
 export interface Tokens {
   verify(jwt: string): Awaitable<SessionToken | 'malformed' | 'forged'>;
   /** Returns the session's token for this second, which lasts `tokenTtl` from now. */
-  issue(identity: Identity): Awaitable<SessionToken>;
-  /** Makes the identity for a user of the app. Throws if the user is invalid, or too large for a token. */
-  identityFor(
+  issue(principal: Principal): Awaitable<SessionToken>;
+  /** Makes the principal for a user of the app. Throws if the user is invalid, or too large for a token. */
+  principalFor(
     appUser: User,
     session: { sid: string; authTime: number; identityProvider?: string },
-  ): Promise<Identity>;
-  fitsInToken(identity: Identity): boolean;
+  ): Promise<Principal>;
+  fitsInToken(principal: Principal): boolean;
 }
 
 export function createTokens(
@@ -49,8 +49,8 @@ export function createTokens(
   // The cast is safe: there is always a key, or reading the list throws.
   const signer = once(() => createSigner(keys()[0] as SessionKey));
   const maxBytes = () => features.cookies?.maxTokenBytes ?? MAX_TOKEN_BYTES;
-  const sizeOf = (identity: Identity) =>
-    signer().measure(withTimes(identity, identity.authTime, identity.authTime));
+  const sizeOf = (principal: Principal) =>
+    signer().measure(withTimes(principal, principal.authTime, principal.authTime));
 
   function remember(token: SessionToken): SessionToken {
     cache.set(cacheKeyOf(token.jwt), token, memoryOf(token));
@@ -110,7 +110,7 @@ export function createTokens(
         ? writePayload(settings, session, known)
         : undefined;
 
-    const identity = {
+    const principal = {
       sid,
       authTime,
       user: { ...user, ...known },
@@ -119,7 +119,7 @@ export function createTokens(
       issued: undefined,
     };
     // A lowered `maxSessionAge` also applies to the tokens that clients already have.
-    return { jwt, iat, exp: Math.min(exp, sessionDeadline(settings, authTime)), identity };
+    return { jwt, iat, exp: Math.min(exp, sessionDeadline(settings, authTime)), principal };
   }
 
   return {
@@ -128,49 +128,49 @@ export function createTokens(
       return cached?.jwt === jwt ? cached : verifyUncached(jwt);
     },
 
-    issue(identity) {
+    issue(principal) {
       const iat = nowInSeconds();
-      const { issued } = identity;
+      const { issued } = principal;
       if (issued?.iat === iat) return issued.token;
       // The cache keeps two tokens for each session, so that a busy client crowds nobody out.
       const spent = issued?.previous;
       if (spent && 'jwt' in spent) cache.delete(cacheKeyOf(spent.jwt), memoryOf(spent));
       const exp = Math.min(
         iat + settings.ttlSeconds(),
-        sessionDeadline(settings, identity.authTime),
+        sessionDeadline(settings, principal.authTime),
       );
-      const signed = signer().sign(withTimes(identity, iat, exp));
-      const token = andThen(signed, (jwt) => remember({ jwt, iat, exp, identity }));
-      identity.issued = { iat, token, previous: issued?.token };
+      const signed = signer().sign(withTimes(principal, iat, exp));
+      const token = andThen(signed, (jwt) => remember({ jwt, iat, exp, principal }));
+      principal.issued = { iat, token, previous: issued?.token };
       return token;
     },
 
-    async identityFor(appUser, { sid, authTime, identityProvider }) {
+    async principalFor(appUser, { sid, authTime, identityProvider }) {
       const user = checkUser(appUser);
       if (identityProvider) user.identityProvider = identityProvider;
       const claims = features.claims && (await features.claims.fromUser(appUser, user));
-      const identity = createIdentity(settings, { sid, authTime, user }, claims);
-      const size = sizeOf(identity);
-      if (size <= maxBytes()) return identity;
+      const principal = createPrincipal(settings, { sid, authTime, user }, claims);
+      const size = sizeOf(principal);
+      if (size <= maxBytes()) return principal;
       throw new ConfigError(
-        `The session token would be ${size} bytes, and the limit is ${maxBytes()} (4 KiB). Its largest field is "${largestFieldOf(identity.user)}": shorten it, or keep it out of the token.`,
+        `The session token would be ${size} bytes, and the limit is ${maxBytes()} (4 KiB). Its largest field is "${largestFieldOf(principal.user)}": shorten it, or keep it out of the token.`,
       );
     },
 
-    fitsInToken: (identity) => sizeOf(identity) <= maxBytes(),
+    fitsInToken: (principal) => sizeOf(principal) <= maxBytes(),
   };
 }
 
 /** Appends the times to the payload's JSON, so that a refresh need not serialize the user again. */
-const withTimes = ({ payload }: Identity, iat: number, exp: number): string =>
+const withTimes = ({ payload }: Principal, iat: number, exp: number): string =>
   `${payload.slice(0, -1)},"iat":${iat},"exp":${exp}}`;
 
 /** The end of the signature. Hashing the whole token as a key was the largest cost of a request. */
 const cacheKeyOf = (jwt: string): string => jwt.slice(-43);
 
 /** An upper bound for the token, its user and their JSON, in bytes. */
-const memoryOf = ({ jwt, identity }: SessionToken): number =>
-  400 + (identity.knownPayload === identity.payload ? 4 : 6) * jwt.length;
+const memoryOf = ({ jwt, principal }: SessionToken): number =>
+  400 + (principal.knownPayload === principal.payload ? 4 : 6) * jwt.length;
 
 function largestFieldOf(user: User): string | undefined {
   const lengthOf = ([, value]: [string, unknown]) => JSON.stringify(value).length;

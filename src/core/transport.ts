@@ -12,10 +12,10 @@ import {
 } from '../protocol.js';
 import { badRequest } from './errors.js';
 import type { HttpRequest, HttpResponse } from './http.js';
-import type { Identity, SessionToken } from './principal.js';
 import { andThen } from './limits.js';
 import type { Log } from './log.js';
 import type { Settings } from './options.js';
+import type { Principal, SessionToken } from './principal.js';
 import type { Sessions } from './sessions.js';
 import type { Tokens } from './tokens.js';
 import type { Awaitable, NoSession } from './types.js';
@@ -61,8 +61,8 @@ export interface Transport {
   sendToken(token: SessionToken, cause: TokenCause): void;
   /** Withdraws any token from the response, and tells the client to drop the one it presented. */
   sendRefusal(presented: string | undefined): void;
-  /** Ends a session. `identity` is there if the client has proved the session with its token. */
-  endSession(sid: string, identity: Identity | undefined): Promise<void>;
+  /** Ends a session. `principal` is there if the client has proved the session with its token. */
+  endSession(sid: string, principal: Principal | undefined): Promise<void>;
 
   // Only cookie mode has these. There the server, not the client's script, manages what is stored.
 
@@ -128,8 +128,8 @@ export function bearerTransport(
     },
 
     // The client drops its token by itself, and repeats a logout that has failed.
-    async endSession(_sid, identity) {
-      if (identity) await sessions.end(identity);
+    async endSession(_sid, principal) {
+      if (principal) await sessions.end(principal);
     },
   };
   return transport;

@@ -1,8 +1,8 @@
 import { Caller } from '../core/caller.js';
 import { type AuthContext, contextOf, exchangeOf } from '../core/context.js';
 import { ConfigError } from '../core/errors.js';
-import { createIdentity, nowInSeconds } from '../core/principal.js';
 import { coreOf } from '../core/plugin.js';
+import { createPrincipal, nowInSeconds } from '../core/principal.js';
 import type { Sessions } from '../core/sessions.js';
 import { bearerTransport } from '../core/transport.js';
 import type { User } from '../core/types.js';
@@ -48,17 +48,17 @@ export function testContext(auth: object, user: User | null): AuthContext {
     // No store knows this session, and a test may move the clock, so it always counts as live.
     const sessions: Sessions = {
       ...core.sessions,
-      check: (token) => token.identity,
+      check: (token) => token.principal,
       nextCheckAt: () => Infinity,
     };
     exchange.services = { ...core, sessions };
     const now = nowInSeconds();
-    const identity = createIdentity(core.settings, {
+    const principal = createPrincipal(core.settings, {
       sid: crypto.randomUUID(),
       authTime: now,
       user,
     });
-    const token = { jwt: '', iat: now, exp: now + core.settings.ttlSeconds(), identity };
+    const token = { jwt: '', iat: now, exp: now + core.settings.ttlSeconds(), principal };
     caller.setCredential({ token, presented: undefined });
     void caller.check();
   }

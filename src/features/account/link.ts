@@ -3,10 +3,10 @@
 import { stateOf } from '../../core/context.js';
 import { badRequest } from '../../core/errors.js';
 import type { Core, RequestState, Requirement } from '../../core/features.js';
-import type { Identity } from '../../core/principal.js';
 import { callUsers, withinAllowance } from '../../core/login.js';
+import type { Principal } from '../../core/principal.js';
 import { createAuthMiddleware } from '../../core/procedures.js';
-import { identityOf, type Trpc, uncheckedInput } from '../../core/router.js';
+import { principalOf, type Trpc, uncheckedInput } from '../../core/router.js';
 import { loginRequestOf, parseLoginInput, verifyPerson } from '../../core/verify.js';
 
 /** A stolen session must not be enough to add a way into the account. */
@@ -23,21 +23,21 @@ export const accountProcedures = (core: Core, t: Trpc) => ({
     .input(uncheckedInput)
     .mutation((call) => {
       const state = stateOf(core, call.ctx);
-      return withinAllowance(state, 'logins', () => link(state, identityOf(core, call), call));
+      return withinAllowance(state, 'logins', () => link(state, principalOf(core, call), call));
     }),
 });
 
 async function link(
   { core, caller }: RequestState,
-  identity: Identity,
+  principal: Principal,
   call: { path: string; input: unknown },
 ): Promise<void> {
-  const userId = identity.user.id;
+  const userId = principal.user.id;
   const input = await parseLoginInput(call.input);
   assertCanLink(core);
   const person = await verifyPerson(core, input, loginRequestOf(caller), userId);
   // This comes last, since a provider can take seconds, and the session may be revoked meanwhile.
-  await caller.checkUncached(identity, call.path);
+  await caller.checkUncached(principal, call.path);
   const linkIdentity = () => core.settings.users.linkIdentity?.(userId, person);
   const isLinked = await callUsers(core, { input, person, userId }, linkIdentity);
   if (!isLinked) throw core.log.refusal('identity-taken', { userId });

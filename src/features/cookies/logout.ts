@@ -2,7 +2,7 @@
 // proof. So if the store is down, the token cookie stays, cancelled by a logout cookie, and each later
 // request tries again.
 
-import type { Identity } from '../../core/principal.js';
+import type { Principal } from '../../core/principal.js';
 import type { Services } from '../../core/transport.js';
 import { hasLoginCookie, type Jar, loginsIn } from './jar.js';
 import { type CookieWriter, MAX_SESSIONS_PER_REQUEST } from './writer.js';
@@ -19,7 +19,7 @@ export function createCookieLogout(
   /** An expired token will do as proof, because a copy of it may have been refreshed since. */
   async function endInStore(sid: string): Promise<void> {
     const token = await tokens.verify(jar.sessions.get(sid)?.jwt ?? '');
-    if (typeof token !== 'string') await sessions.end(token.identity);
+    if (typeof token !== 'string') await sessions.end(token.principal);
   }
 
   /** Takes a session out of use, and keeps its token cookie so that a later request can end it. */
@@ -41,9 +41,9 @@ export function createCookieLogout(
   }
 
   return {
-    async endOne(sid: string, identity: Identity | undefined): Promise<void> {
+    async endOne(sid: string, principal: Principal | undefined): Promise<void> {
       try {
-        await (identity ? sessions.end(identity) : endInStore(sid));
+        await (principal ? sessions.end(principal) : endInStore(sid));
       } catch (error) {
         cancel(sid);
         throw error;

@@ -1,6 +1,6 @@
 import { badRequest } from '../../core/errors.js';
-import { type SessionToken, versionOf } from '../../core/principal.js';
 import { andThen } from '../../core/limits.js';
+import { type SessionToken, versionOf } from '../../core/principal.js';
 import {
   bearerTransport,
   type Credential,
@@ -53,7 +53,7 @@ export function cookieTransport(
       // The browser drops the token cookie when it expires, and keeps the login cookie.
       if (!jwt) return credentialOf('expired', client);
       return andThen(services.tokens.verify(jwt), (token) => {
-        const isOfOtherSession = typeof token !== 'string' && token.identity.sid !== sid;
+        const isOfOtherSession = typeof token !== 'string' && token.principal.sid !== sid;
         return credentialOf(isOfOtherSession ? 'malformed' : token, client);
       });
     },
@@ -72,7 +72,7 @@ export function cookieTransport(
       if (cause !== 'refresh') {
         logout.clearForLogin();
         // The login cookie comes first, or a request between the two would delete the token cookie as a leftover.
-        cookies.setLogin(token.identity.sid);
+        cookies.setLogin(token.principal.sid);
       }
       cookies.setToken(token);
       sendSessionHeader(response, { kind: 'marker', text: markerFor(token) });
@@ -121,18 +121,18 @@ function credentialOf(
   if (!client || stored?.text === marker) return { token, presented };
   // A late response can put an older token into the cookie, while the script keeps the newer marker.
   const version = stored?.marker.version;
-  const clientVersion = version === versionOf(token.identity) ? undefined : version;
+  const clientVersion = version === versionOf(token.principal) ? undefined : version;
   return { token, presented, hasStaleMarker: true, clientVersion };
 }
 
 function markerFor(token: SessionToken): string {
-  const { identity, iat, exp } = token;
+  const { principal, iat, exp } = token;
   token.marker ??= writeMarker({
-    sid: identity.sid,
+    sid: principal.sid,
     iat,
     exp,
-    user: fingerprint(identity.user.id),
-    version: versionOf(identity),
+    user: fingerprint(principal.user.id),
+    version: versionOf(principal),
   });
   return token.marker;
 }

@@ -24,9 +24,9 @@ export function createCookieWriter({ services, response }: Exchange, jar: Jar) {
   }
 
   return {
-    setToken({ jwt, iat, exp, identity }: SessionToken): void {
+    setToken({ jwt, iat, exp, principal }: SessionToken): void {
       response.setCookie(
-        sessionCookie(jar, 'token', identity.sid, { value: jwt, maxAge: exp - iat }),
+        sessionCookie(jar, 'token', principal.sid, { value: jwt, maxAge: exp - iat }),
       );
     },
 

@@ -9,7 +9,7 @@ import type { Core, SignInMethod } from '../../core/features.js';
 import { once } from '../../core/keys.js';
 import { withinAllowance } from '../../core/login.js';
 import { createAuthMiddleware } from '../../core/procedures.js';
-import { identityOf, type Trpc, uncheckedInput } from '../../core/router.js';
+import { principalOf, type Trpc, uncheckedInput } from '../../core/router.js';
 import { loginRequestOf } from '../../core/verify.js';
 import { SEALED_PREFIX, START_LINK, START_SIGN_IN } from '../../protocol.js';
 import type { TokenVerifier } from '../../providers/types.js';
@@ -57,7 +57,7 @@ export function createRedirect(
         [START_SIGN_IN]: open.input(uncheckedInput).mutation((call) => start(call)),
         [START_LINK]: recentlySignedIn
           .input(uncheckedInput)
-          .mutation((call) => start(call, identityOf(core, call).user.id)),
+          .mutation((call) => start(call, principalOf(core, call).user.id)),
       };
     },
 

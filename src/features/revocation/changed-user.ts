@@ -1,8 +1,8 @@
-// When `getUser` returns a user who differs from the token's, this makes the identity for the next token.
+// When `getUser` returns a user who differs from the token's, this makes the principal for the next token.
 
 import {
   furtherFieldsOf,
-  type Identity,
+  type Principal,
   readPayload,
   type SessionAndUser,
 } from '../../core/principal.js';
@@ -10,19 +10,19 @@ import type { Tokens } from '../../core/tokens.js';
 import type { Json } from '../../json.js';
 
 /** `payload` is from a look-up, and `earlier` from the client's token. */
-export function identityWithChangedUser(
+export function principalWithChangedUser(
   tokens: Tokens,
-  earlier: Identity,
+  earlier: Principal,
   payload: string,
-): Identity {
-  const current = identityOfPayload(payload);
+): Principal {
+  const current = principalOfPayload(payload);
   if (earlier.payload === earlier.knownPayload) return current;
   const whole = withUnknownFields(current, earlier);
   // Other instances have `getUser` too, so they can do without fields that there is no room for.
   return tokens.fitsInToken(whole) ? whole : current;
 }
 
-function identityOfPayload(payload: string): Identity {
+function principalOfPayload(payload: string): Principal {
   const fields: Json = JSON.parse(payload);
   // The cast is safe: this process has written the payload.
   const { sid, authTime, user: standard } = readPayload(fields) as SessionAndUser;
@@ -31,7 +31,7 @@ function identityOfPayload(payload: string): Identity {
 }
 
 /** During a deploy, the token can have claims that only other instances know. They are passed on. */
-function withUnknownFields(current: Identity, earlier: Identity): Identity {
+function withUnknownFields(current: Principal, earlier: Principal): Principal {
   const [now, before] = [furtherFieldsOf(current.user), furtherFieldsOf(earlier.user)];
   // A field is kept whole if the part of it that this instance knows has not changed.
   const kept = Object.entries(furtherFieldsOf(JSON.parse(earlier.payload))).filter(

@@ -2,7 +2,7 @@
 // This file has no timeout and no cache: `recheck.ts` adds those.
 
 import { ConfigError, type Fault, isTRPCError } from '../../core/errors.js';
-import { type Identity, sessionDeadline } from '../../core/principal.js';
+import { type Principal, sessionDeadline } from '../../core/principal.js';
 import type { Services } from '../../core/transport.js';
 import type { User } from '../../core/types.js';
 import type { GetsMany, SessionStore, TouchesMany } from './types.js';
@@ -17,7 +17,7 @@ export interface RevocationSettings {
 export type LookUpSource = 'sessions' | 'users';
 
 export interface LookUpRequest {
-  readonly identity: Identity;
+  readonly principal: Principal;
   /** The sources that have not answered yet, so that a timeout can name them. */
   readonly pending: Set<LookUpSource>;
 }
@@ -25,7 +25,7 @@ export interface LookUpRequest {
 export interface LookUpResult {
   session: 'live' | 'gone' | Fault;
   /** The session with its user as they are now. `'unread'` means that the app has no `getUser`. */
-  user: Identity | 'unread' | 'gone' | 'barred' | Fault;
+  user: Principal | 'unread' | 'gone' | 'barred' | Fault;
 }
 
 export interface LookUp {
@@ -44,7 +44,7 @@ const BARRING_CODES = ['UNAUTHORIZED', 'FORBIDDEN', 'NOT_FOUND'];
 export function sessionExpiry(
   { settings }: Services,
   { recheckMs }: RevocationSettings,
-  { authTime }: Identity,
+  { authTime }: Principal,
 ): number {
   return Math.min(
     Date.now() + recheckMs() + settings.ttlSeconds() * 1000,
@@ -61,50 +61,53 @@ export function createLookUp(services: Services, own: RevocationSettings): LookU
   const { store } = own;
 
   /** `touch` also records when each session was last seen. */
-  async function askStore(identities: Identity[]): Promise<LookUpResult['session'][]> {
-    if (!store) return identities.map(() => 'live');
-    const timesOf = (identity: Identity) => ({
+  async function askStore(principals: Principal[]): Promise<LookUpResult['session'][]> {
+    if (!store) return principals.map(() => 'live');
+    const timesOf = (principal: Principal) => ({
       lastSeenAt: Date.now(),
-      expiresAt: sessionExpiry(services, own, identity),
+      expiresAt: sessionExpiry(services, own, principal),
     });
     try {
       const { touch } = store;
-      if (identities.length > 1 && hasBatchForm<TouchesMany>(touch)) {
-        const touches = identities.map((identity) => ({ id: identity.sid, ...timesOf(identity) }));
+      if (principals.length > 1 && hasBatchForm<TouchesMany>(touch)) {
+        const touches = principals.map((principal) => ({
+          id: principal.sid,
+          ...timesOf(principal),
+        }));
         const live = new Set(await touch.many(touches));
-        return identities.map(({ sid }) => (live.has(sid) ? 'live' : 'gone'));
+        return principals.map(({ sid }) => (live.has(sid) ? 'live' : 'gone'));
       }
       const results: LookUpResult['session'][] = [];
-      for (const identity of identities) {
-        results.push((await store.touch(identity.sid, timesOf(identity))) ? 'live' : 'gone');
+      for (const principal of principals) {
+        results.push((await store.touch(principal.sid, timesOf(principal))) ? 'live' : 'gone');
       }
       return results;
     } catch (error) {
       const fault = log.failure('sessions', error);
-      return identities.map(() => fault);
+      return principals.map(() => fault);
     }
   }
 
-  async function askUsers(identities: Identity[]): Promise<LookUpResult['user'][]> {
+  async function askUsers(principals: Principal[]): Promise<LookUpResult['user'][]> {
     const { getUser } = users;
-    if (!getUser) return identities.map(() => 'unread');
-    if (identities.length === 1 || !hasBatchForm<GetsMany>(getUser)) {
-      return Promise.all(identities.map(askForOneUser));
+    if (!getUser) return principals.map(() => 'unread');
+    if (principals.length === 1 || !hasBatchForm<GetsMany>(getUser)) {
+      return Promise.all(principals.map(askForOneUser));
     }
     try {
-      const found = await getUser.many([...new Set(identities.map(({ user }) => user.id))]);
+      const found = await getUser.many([...new Set(principals.map(({ user }) => user.id))]);
       const byId = new Map(found.map((user) => [user.id, user]));
-      return Promise.all(identities.map((one) => withCurrentUser(one, byId.get(one.user.id))));
+      return Promise.all(principals.map((one) => withCurrentUser(one, byId.get(one.user.id))));
     } catch (error) {
       const fault = log.failure('users', error);
-      return identities.map(() => fault);
+      return principals.map(() => fault);
     }
   }
 
-  async function askForOneUser(identity: Identity): Promise<LookUpResult['user']> {
-    const userId = identity.user.id;
+  async function askForOneUser(principal: Principal): Promise<LookUpResult['user']> {
+    const userId = principal.user.id;
     try {
-      return await withCurrentUser(identity, await users.getUser?.(userId));
+      return await withCurrentUser(principal, await users.getUser?.(userId));
     } catch (error) {
       if (isTRPCError(error) && BARRING_CODES.includes(error.code)) return 'barred';
       return log.failure('users', error, { userId });
@@ -112,13 +115,13 @@ export function createLookUp(services: Services, own: RevocationSettings): LookU
   }
 
   async function withCurrentUser(
-    { sid, authTime, user }: Identity,
+    { sid, authTime, user }: Principal,
     found: User | null | undefined,
   ): Promise<LookUpResult['user']> {
     if (!found) return 'gone';
     const { id: userId, identityProvider } = user;
     try {
-      const current = await tokens.identityFor(found, { sid, authTime, identityProvider });
+      const current = await tokens.principalFor(found, { sid, authTime, identityProvider });
       if (current.user.id === userId) return current;
       const error = new ConfigError('`getUser` must give the user with the ID that it is given.');
       log.failure('users', error, { userId });
@@ -138,13 +141,13 @@ export function createLookUp(services: Services, own: RevocationSettings): LookU
     sources,
     batchSize: canBatch ? MAX_BATCH_SIZE : 1,
     async run(requests) {
-      const identities = requests.map(({ identity }) => identity);
+      const principals = requests.map(({ principal }) => principal);
       const markAnswered = (source: LookUpSource) => () => {
         for (const { pending } of requests) pending.delete(source);
       };
       const [fromStore, fromUsers] = await Promise.all([
-        askStore(identities).finally(markAnswered('sessions')),
-        askUsers(identities).finally(markAnswered('users')),
+        askStore(principals).finally(markAnswered('sessions')),
+        askUsers(principals).finally(markAnswered('users')),
       ]);
       return requests.map((_, index) => ({
         session: fromStore[index] ?? 'unavailable',

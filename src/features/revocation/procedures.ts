@@ -4,7 +4,7 @@ import { stateOf } from '../../core/context.js';
 import type { Core } from '../../core/features.js';
 import { withinAllowance } from '../../core/login.js';
 import { createAuthMiddleware } from '../../core/procedures.js';
-import { identityOf, type Trpc } from '../../core/router.js';
+import { principalOf, type Trpc } from '../../core/router.js';
 import { isObject } from '../../json.js';
 import { SESSION_ID } from '../../protocol.js';
 import type { RevocationFeature } from './revocation.js';
@@ -16,7 +16,7 @@ export function revocationProcedures(core: Core, t: Trpc, revocation: Revocation
   async function revoke(call: { ctx: object; path: string }, sid?: string): Promise<void> {
     const state = stateOf(core, call.ctx);
     const ended = await withinAllowance(state, 'storeCalls', () =>
-      revocation.revoke(identityOf(core, call).user.id, sid),
+      revocation.revoke(principalOf(core, call).user.id, sid),
     );
     for (const id of ended) state.caller.forget(id);
   }
@@ -24,7 +24,7 @@ export function revocationProcedures(core: Core, t: Trpc, revocation: Revocation
   return {
     listSessions: signedIn.query((call) =>
       withinAllowance(stateOf(core, call.ctx), 'storeCalls', () =>
-        revocation.list(identityOf(core, call)),
+        revocation.list(principalOf(core, call)),
       ),
     ),
     revokeSession: signedIn.input(sessionIdInput).mutation((call) => revoke(call, call.input.id)),

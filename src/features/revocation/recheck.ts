@@ -2,12 +2,12 @@
 // last look-up is older than `recheckEvery`. A call waits at most `storeTimeout` for that.
 
 import { type Fault, isFault } from '../../core/errors.js';
-import { type Identity, type SessionToken, versionOf } from '../../core/principal.js';
 import { startTimer, timeoutError } from '../../core/limits.js';
+import { type Principal, type SessionToken, versionOf } from '../../core/principal.js';
 import type { Revocation } from '../../core/sessions.js';
 import type { Services } from '../../core/transport.js';
 import { type CacheEntry, type ComparedToken, type LookUpCache, REVOKED } from './cache.js';
-import { identityWithChangedUser } from './changed-user.js';
+import { principalWithChangedUser } from './changed-user.js';
 import {
   createLookUp,
   type LookUpRequest,
@@ -22,7 +22,7 @@ const RETRY_AFTER_FAULT_MS = 1000;
 const MAX_SINGLE_LOOK_UPS = 100;
 const MAX_BATCHES = 4;
 
-type CheckResult = Identity | 'revoked' | Fault;
+type CheckResult = Principal | 'revoked' | Fault;
 
 interface QueuedRequest extends LookUpRequest {
   readonly compared: ComparedToken | undefined;
@@ -33,7 +33,7 @@ export function createRecheck(
   services: Services,
   own: RevocationSettings,
   cache: LookUpCache,
-  endForUser: (identity: Identity, result: LookUpResult) => Promise<void>,
+  endForUser: (principal: Principal, result: LookUpResult) => Promise<void>,
 ): Revocation['check'] {
   const { settings, tokens, log } = services;
   const lookUp = createLookUp(services, own);
@@ -44,18 +44,18 @@ export function createRecheck(
   });
 
   const check: Revocation['check'] = (token, clientVersion) => {
-    const { identity } = token;
-    const entry = cache.get(identity.sid);
+    const { principal } = token;
+    const entry = cache.get(principal.sid);
     if (!entry || Date.now() >= entry.trustedUntil) return waitForLookUp(token, clientVersion);
     invalidateIfTokenDiffers(entry, token, clientVersion);
-    const isValid = entry.sequence > cache.invalidatedAt(identity.user.id);
-    return isValid ? resultOf(entry, identity) : waitForLookUp(token, clientVersion);
+    const isValid = entry.sequence > cache.invalidatedAt(principal.user.id);
+    return isValid ? resultOf(entry, principal) : waitForLookUp(token, clientVersion);
   };
 
-  function resultOf({ status, payload }: CacheEntry, identity: Identity): CheckResult {
+  function resultOf({ status, payload }: CacheEntry, principal: Principal): CheckResult {
     if (status !== 'live') return status;
-    const isUnchanged = payload === undefined || payload === identity.knownPayload;
-    return isUnchanged ? identity : identityWithChangedUser(tokens, identity, payload);
+    const isUnchanged = payload === undefined || payload === principal.knownPayload;
+    return isUnchanged ? principal : principalWithChangedUser(tokens, principal, payload);
   }
 
   /**
@@ -64,29 +64,29 @@ export function createRecheck(
    */
   function invalidateIfTokenDiffers(
     entry: CacheEntry,
-    { iat, identity }: SessionToken,
+    { iat, principal }: SessionToken,
     clientVersion?: string,
   ): void {
     if (entry.payload === undefined) return;
-    if (entry.payload === identity.knownPayload && !clientVersion) return;
-    const version = clientVersion ?? versionOf(identity);
+    if (entry.payload === principal.knownPayload && !clientVersion) return;
+    const version = clientVersion ?? versionOf(principal);
     const { compared } = entry;
     const isOlder = compared !== undefined && iat < compared.iat;
     if (isOlder || (iat === compared?.iat && version === compared.version)) return;
     entry.compared = { iat, version };
-    cache.invalidate(identity.user.id);
+    cache.invalidate(principal.user.id);
   }
 
   /** Joins the session's outstanding look-up. If that began too early to count, it waits for the next. */
   async function waitForLookUp(
-    { identity, iat }: SessionToken,
+    { principal, iat }: SessionToken,
     clientVersion?: string,
   ): Promise<CheckResult> {
-    const { sid, user } = identity;
+    const { sid, user } = principal;
     const calledAt = Date.now();
     const invalidatedAt = cache.invalidatedAt(user.id);
     const compared = lookUp.sources.includes('users')
-      ? { iat, version: clientVersion ?? versionOf(identity) }
+      ? { iat, version: clientVersion ?? versionOf(principal) }
       : undefined;
     let cancelTimer = () => {};
     const timeout = new Promise<'timeout'>((resolve) => {
@@ -94,7 +94,7 @@ export function createRecheck(
     });
     try {
       while (true) {
-        const job = queue.join(sid, { identity, compared, pending: new Set(lookUp.sources) });
+        const job = queue.join(sid, { principal, compared, pending: new Set(lookUp.sources) });
         const entry = job ? await Promise.race([job.done, timeout]) : 'timeout';
         if (entry === 'timeout') {
           if (!job || queue.giveUpOn(job)) logTimeout(job?.item.pending ?? lookUp.sources);
@@ -104,7 +104,7 @@ export function createRecheck(
         if (cache.get(sid) === REVOKED) return 'revoked';
         if (entry === 'timeout') return 'unavailable';
         if (entry && calledAt < entry.trustedUntil && entry.sequence > invalidatedAt) {
-          return resultOf(entry, identity);
+          return resultOf(entry, principal);
         }
       }
     } finally {
@@ -125,26 +125,26 @@ export function createRecheck(
     const began = { sequence: cache.nextSequence(), trustedUntil: Date.now() + own.recheckMs() };
     const results = await lookUp.run(requests);
     return Promise.all(
-      requests.map(async ({ identity, compared }, index) => {
+      requests.map(async ({ principal, compared }, index) => {
         // The cast is safe: there is a result for each request.
-        const entry = await entryOf(identity, results[index] as LookUpResult, {
+        const entry = await entryOf(principal, results[index] as LookUpResult, {
           ...began,
           compared,
         });
-        cache.set(identity.sid, identity.user.id, entry);
+        cache.set(principal.sid, principal.user.id, entry);
         return entry;
       }),
     );
   }
 
   async function entryOf(
-    identity: Identity,
+    principal: Principal,
     result: LookUpResult,
     { sequence, trustedUntil, compared }: Omit<CacheEntry, 'status' | 'payload'>,
   ): Promise<CacheEntry> {
     const { session, user } = result;
     if (user === 'gone' || user === 'barred') {
-      return endForUser(identity, result).then(
+      return endForUser(principal, result).then(
         () => REVOKED,
         // The store still has the session, so the next look-up tries again to end it.
         () => shortLivedEntry('revoked', sequence),
@@ -155,7 +155,7 @@ export function createRecheck(
     if (isFault(user)) return shortLivedEntry(user, sequence);
     const read = user === 'unread' ? undefined : user.payload;
     // If the two are equal, keep the token's own string: it is stored once, and compares at no cost.
-    const payload = read === identity.knownPayload ? identity.knownPayload : read;
+    const payload = read === principal.knownPayload ? principal.knownPayload : read;
     return { status: 'live', payload, trustedUntil, sequence, compared };
   }
 

@@ -3,8 +3,8 @@
 // next look-up, which `recheck.ts` makes within `recheckEvery`.
 
 import { assertConfig, ConfigError } from '../../core/errors.js';
-import type { Identity } from '../../core/principal.js';
 import { checkOption, hasMethods, parseDuration } from '../../core/options.js';
+import type { Principal } from '../../core/principal.js';
 import type { Revocation } from '../../core/sessions.js';
 import type { Services } from '../../core/transport.js';
 import type { Awaitable, Duration, Lazy } from '../../core/types.js';
@@ -32,7 +32,7 @@ export interface RevocationFeature extends Revocation {
   isNeeded: boolean;
   /** Ends one of the user's sessions, or all without `sid`. Returns the IDs of those that it ended. */
   revoke(userId: string, sid?: string): Promise<string[]>;
-  list(identity: Identity): Promise<ListedSession[]>;
+  list(principal: Principal): Promise<ListedSession[]>;
 }
 
 function checkRevocationOptions({ sessions, recheckEvery }: RevocationOptions): RevocationSettings {
@@ -79,7 +79,7 @@ export function createRevocation(
   }
 
   /** `getUser` no longer returns the user. The session must not come back if they do. */
-  async function endForUser({ sid, user }: Identity, result: LookUpResult): Promise<void> {
+  async function endForUser({ sid, user }: Principal, result: LookUpResult): Promise<void> {
     if (isRevoked(sid)) return;
     if (store && result.session !== 'gone') {
       await revoke(user.id, sid);
@@ -100,8 +100,8 @@ export function createRevocation(
 
     async start(begin, userAgent) {
       const began = { sequence: cache.nextSequence(), trustedUntil: Date.now() + own.recheckMs() };
-      const identity = await begin();
-      const { sid, user } = identity;
+      const principal = await begin();
+      const { sid, user } = principal;
       if (store) {
         await callStore(() =>
           store.create({
@@ -109,14 +109,14 @@ export function createRevocation(
             userId: user.id,
             createdAt: Date.now(),
             lastSeenAt: Date.now(),
-            expiresAt: sessionExpiry(services, own, identity),
+            expiresAt: sessionExpiry(services, own, principal),
             userAgent: userAgent?.slice(0, MAX_USER_AGENT_LENGTH) ?? null,
           }),
         );
       }
-      const payload = readsUsers ? identity.payload : undefined;
+      const payload = readsUsers ? principal.payload : undefined;
       cache.set(sid, user.id, { status: 'live', payload, compared: undefined, ...began });
-      return identity;
+      return principal;
     },
 
     async end({ sid, user }) {

@@ -7,8 +7,8 @@
 
 import type { Caller } from '../../core/caller.js';
 import { isFault } from '../../core/errors.js';
-import { versionOf } from '../../core/principal.js';
 import { startTimer, withTimeout } from '../../core/limits.js';
+import { versionOf } from '../../core/principal.js';
 import { bearerTransport } from '../../core/transport.js';
 import { type Marker, readMarker } from '../../protocol.js';
 import { socketTransport } from './transport.js';
@@ -94,7 +94,7 @@ export function createSocketSync(caller: Caller, closeSocket: () => void): Socke
     { sid, version }: Marker,
     presented: string,
   ): Promise<void> {
-    const known = caller.token?.identity;
+    const known = caller.token?.principal;
     // The client may have seen a change of the user that this instance has not.
     if (known?.sid === sid && version !== versionOf(known)) sessions.invalidate(known.user.id);
     const status = await caller.check();

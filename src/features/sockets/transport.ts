@@ -12,7 +12,7 @@ export function socketTransport(upgrade: Transport): Transport {
       const { token, presented } = credential;
       const namedSid = readMarker(presented)?.sid;
       const differs =
-        typeof token === 'string' ? token === 'missing' : token.identity.sid !== namedSid;
+        typeof token === 'string' ? token === 'missing' : token.principal.sid !== namedSid;
       // The browser sent its cookies before the script sent its marker. If they name different
       // sessions, a login came between the two, and neither can be trusted.
       return namedSid && differs ? { token: 'missing', presented: undefined } : credential;

@@ -19,10 +19,13 @@ export interface Guard {
   close(): void;
 }
 
-export function createGuard(caller: Caller, { call, identity, requirements }: AdmittedCall): Guard {
+export function createGuard(
+  caller: Caller,
+  { call, principal, requirements }: AdmittedCall,
+): Guard {
   const { sessions, log } = caller.exchange.services;
   const { path } = call;
-  const { sid } = identity;
+  const { sid } = principal;
   const controller = new AbortController();
   const { signal } = controller;
   const guard: Guard = { signal, check, close };

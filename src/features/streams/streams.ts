@@ -32,10 +32,10 @@ async function runSubscription(admitted: AdmittedCall): CallResult {
  * A client reopens a subscription whose token has expired, but it cannot resume a streamed result. So
  * that is guarded through a caller whose token lasts as long as the session may.
  */
-function withLastingToken({ caller, identity }: AdmittedCall): Caller {
-  const exp = sessionDeadline(caller.exchange.services.settings, identity.authTime);
+function withLastingToken({ caller, principal }: AdmittedCall): Caller {
+  const exp = sessionDeadline(caller.exchange.services.settings, principal.authTime);
   const lasting = new Caller(caller.exchange, caller.transport);
-  const token = { jwt: '', iat: identity.authTime, exp, identity };
+  const token = { jwt: '', iat: principal.authTime, exp, principal };
   lasting.setCredential({ token, presented: caller.credential.presented });
   return lasting;
 }

@@ -53,7 +53,7 @@ export async function createNextContext(core: Core): Promise<AuthContext> {
     },
     sendToken(token, cause) {
       const isUnchanged =
-        cause === 'refresh' && token.identity.payload === requestToken?.identity.payload;
+        cause === 'refresh' && token.principal.payload === requestToken?.principal.payload;
       if (place !== 'action' || !isUnchanged) base.sendToken(token, cause);
     },
   };
