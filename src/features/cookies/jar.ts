@@ -55,7 +55,7 @@ type CookieKind = 'token' | 'login';
 
 const KINDS: CookieKind[] = ['token', 'login'];
 
-const cookieName = (
+const sessionCookieName = (
   cookieName: string,
   kind: CookieKind,
   scope: CookieScope,
@@ -138,7 +138,7 @@ export function sessionCookie(jar: Jar, kind: CookieKind, sid: string, content: 
     secure === jar.secure && isShared === (domain !== undefined);
   // The cast is safe: there is a scope for each pair of values.
   const scope = jar.sessions.get(sid)?.scope ?? (SCOPES.find(forNewSession) as CookieScope);
-  const name = cookieName(jar.settings.name, kind, scope, sid);
+  const name = sessionCookieName(jar.settings.name, kind, scope, sid);
   const { value, maxAge } = content;
   return { name, value, maxAge, secure: scope.secure, domain: scope.isShared ? domain : undefined };
 }
