@@ -11,7 +11,7 @@ import type { ResponseMeta } from '@trpc/server/http';
 import type { JWK } from 'jose';
 import type { AuthContext, ContextOptions } from './core/context.js';
 import type { HeaderSource } from './core/http.js';
-import type { LoginInput, LoginResult, Method, Session, User } from './core/types.js';
+import type { Awaitable, LoginInput, LoginResult, Method, Session, User } from './core/types.js';
 import type { NodeRequest, NodeResponse } from './features/redirect/callback-route.js';
 import type { ListedSession } from './features/revocation/types.js';
 
@@ -93,6 +93,21 @@ export interface Auth<TUser = User, THasSessions extends boolean = false> {
    * const { publicProcedure, protectedProcedure, authRouter } = auth.attach(t);
    */
   attach: Attach<TUser, THasSessions>['method'];
+
+  /**
+   * For the middleware of a framework that is built on `Request`. `handler` gets the context for
+   * loaders and server functions. Its response comes back with the session's cookies and, for a
+   * signed-in user, `Cache-Control: no-store`. tRPC's own route still uses `createContext`.
+   *
+   * @example
+   * return auth.handleRequest(request, (ctx) => render(request, appRouter.createCaller(ctx)));
+   */
+  handleRequest: Method<
+    (
+      request: Request,
+      handler: (ctx: AuthContext<TUser>) => Awaitable<Response>,
+    ) => Promise<Response>
+  >;
 
   /**
    * The user of a request outside tRPC, or `null`. It refreshes nothing, and throws

@@ -23,6 +23,7 @@ import type { SessionStore } from './features/revocation/types.js';
 import { createRules } from './features/rules/rules.js';
 import { createSocketContext, isWebSocket, socketProcedures } from './features/sockets/sockets.js';
 import { runGuarded } from './features/streams/streams.js';
+import { handleRequest } from './frameworks/handle-request.js';
 import { type AuthOptions, OPTION_NAMES } from './options.js';
 
 /**
@@ -78,6 +79,7 @@ export function createAuth(options: AuthOptions): UntypedAuth {
     createContext: (given = {}) =>
       isWebSocket(given) ? createSocketContext(core, given) : createContext(core, given),
     attach: attachWithFeatures,
+    handleRequest: (request, handler) => handleRequest(core, request, handler),
     authenticate: async (source) => authenticate(core, HttpRequest.from(source)),
     responseMeta: ({ ctx }, own) => responseMeta(core, ctx, own),
     // The cast is safe: a `Request` always gets a `Response`.

@@ -52,22 +52,10 @@ function headerEntries(given: unknown): Iterable<[string, unknown]> {
   return byName;
 }
 
-/**
- * Web `Headers` have no last moment to hook into, so this runs `writeOurs` after each write by
- * someone else. Writes through the list that it returns do not count.
- */
-export function afterOthersWrite(headers: Headers, writeOurs: () => void): HeaderList {
+/** Web `Headers` with the methods of Node's response. */
+export function headerListOf(headers: Headers): HeaderList {
   const set = headers.set.bind(headers);
   const append = headers.append.bind(headers);
-  for (const [method, original] of Object.entries({ set, append })) {
-    const value = (name: string, text: string) => {
-      original(name, text);
-      writeOurs();
-    };
-    if (!Reflect.defineProperty(headers, method, { value, configurable: true, writable: true })) {
-      throw unsupportedVersion('@trpc/server', undefined, '`resHeaders` cannot be watched');
-    }
-  }
   return {
     getHeader: (name) =>
       name === 'set-cookie' ? headers.getSetCookie() : (headers.get(name) ?? undefined),
@@ -79,4 +67,24 @@ export function afterOthersWrite(headers: Headers, writeOurs: () => void): Heade
       for (const line of value) append(name, line);
     },
   };
+}
+
+/**
+ * Web `Headers` have no last moment to hook into, so this runs `writeOurs` after each write by
+ * someone else. Writes through the list that it returns do not count.
+ */
+export function afterOthersWrite(headers: Headers, writeOurs: () => void): HeaderList {
+  // The list is made first, so that it keeps the original methods.
+  const list = headerListOf(headers);
+  for (const method of ['set', 'append'] as const) {
+    const original = headers[method].bind(headers);
+    const value = (name: string, text: string) => {
+      original(name, text);
+      writeOurs();
+    };
+    if (!Reflect.defineProperty(headers, method, { value, configurable: true, writable: true })) {
+      throw unsupportedVersion('@trpc/server', undefined, '`resHeaders` cannot be watched');
+    }
+  }
+  return list;
 }

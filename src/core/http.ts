@@ -4,6 +4,7 @@ import {
   afterOthersWrite,
   beforeNodeSends,
   type HeaderList,
+  headerListOf,
   nodeResponseIn,
 } from '../compat/response-headers.js';
 
@@ -140,6 +141,13 @@ export class HttpResponse {
     else return;
     this.isAttached = true;
     this.#changed();
+  }
+
+  /** For a response that no link reads: writes the cookies alone, and keeps it out of caches. */
+  writeCookiesTo(headers: Headers): void {
+    const list = headerListOf(headers);
+    if (this.#cookies) setCookies(list, [...this.#cookies.values()]);
+    forbidCaching(list);
   }
 
   /** Sets a header that scripts on other origins may read. `undefined` removes it again. */

@@ -35,6 +35,8 @@ export interface Exchange {
   response: HttpResponse;
   /** A page must serve a link that was followed from another site. An API must not. */
   kind: 'page' | 'api';
+  /** Whether the app's own server code makes the calls. With no link to store a token, a login needs cookies. */
+  isServerCode?: boolean;
   /** What a socket or an event stream sends in place of headers, which a browser does not let it set. */
   params?: Record<string, string | undefined> | null | undefined;
 }

@@ -36,7 +36,8 @@ export function cookieTransport(
   const sent = readJar(settings, request);
   const isAllowed = mayUseCookies(settings, request, { kind, secure: sent.secure });
   const jar = isAllowed ? sent : emptied(sent);
-  if (!client && jar.sessions.size + jar.loggedOut.size === 0) return undefined;
+  const wantsCookies = client !== undefined || exchange.isServerCode;
+  if (!wantsCookies && jar.sessions.size + jar.loggedOut.size === 0) return undefined;
 
   if (client?.kind === 'logged-out' && jar.sessions.has(client.sid)) jar.loggedOut.add(client.sid);
   // A logout covers all sessions in the browser, so that no earlier one comes back into use.
@@ -60,7 +61,7 @@ export function cookieTransport(
 
     forLogin() {
       // A Bearer client can run in a browser that also has a cookie session, and leaves that alone.
-      if (!client) return bearerTransport(exchange);
+      if (!wantsCookies) return bearerTransport(exchange);
       if (!isAllowed) throw services.log.refusal('origin');
       if (!response.isSent) return transport;
       throw badRequest(

@@ -14,7 +14,7 @@ import type { Core, RequestState } from '../../core/features.js';
 import { type HttpRequest, HttpResponse } from '../../core/http.js';
 import type { SessionToken } from '../../core/principal.js';
 import { bearerTransport, type Exchange, type Transport } from '../../core/transport.js';
-import { readBearer, SESSION_HEADER, writeCookieState } from '../../protocol.js';
+import { SESSION_HEADER } from '../../protocol.js';
 import { currentRequest, type Place } from './current-request.js';
 
 const PASS_OPTIONS =
@@ -98,12 +98,7 @@ export async function createNextContext(core: Core): Promise<AuthContext> {
 function exchangeIn(core: Core, request: HttpRequest, place: Place): Exchange {
   const response = new HttpResponse();
   if (place === 'render') return { services: core, request, response, kind: 'page' };
-  const exchange: Exchange = { services: core, request, response, kind: 'api' };
-  const hasBearer = readBearer(request.header('authorization')) !== undefined;
-  if (!core.features.cookies || hasBearer) return exchange;
-  // A Server Action's request does not say that the client is in cookie mode, so this says it instead.
-  const cookieState = request.header(SESSION_HEADER.toLowerCase()) ?? writeCookieState(null);
-  return { ...exchange, params: { [SESSION_HEADER]: cookieState } };
+  return { services: core, request, response, kind: 'api', isServerCode: true };
 }
 
 const isStreamed = (request: HttpRequest): boolean =>

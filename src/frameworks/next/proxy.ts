@@ -4,7 +4,6 @@ import { chooseTransport, identifyAndRespond } from '../../core/context.js';
 import type { Core } from '../../core/features.js';
 import { HttpRequest, HttpResponse } from '../../core/http.js';
 import type { Exchange } from '../../core/transport.js';
-import { SESSION_HEADER } from '../../protocol.js';
 import { withCdnsForbidden } from './caching.js';
 import { isPageVisit } from './page-visit.js';
 
@@ -46,9 +45,7 @@ async function extend(core: Core, req: Request, resHeaders: Headers): Promise<bo
   };
   const caller = new Caller(exchange, chooseTransport(core, exchange));
   await identifyAndRespond(caller, { extend: true });
-  // No link reads this response, and Next.js would copy this header into the request.
-  response.setHeader(SESSION_HEADER, undefined);
   // A response with no cookie stays as it is, so that a static page can still be cached.
-  if (response.hasCookies) response.attach({ resHeaders });
+  if (response.hasCookies) response.writeCookiesTo(resHeaders);
   return response.hasCookies;
 }

@@ -103,5 +103,8 @@ createAuth({ keys: [{ kid: 1 }], verifiers, users });
 export const plain = createAuth({ verifiers, users: memoryUsers() });
 export const attached = plain.attach(initTRPC.context<typeof plain.createContext>().create());
 is<Promise<User | null>>()(plain.authenticate(new Request('')));
+is<Promise<Response>>()(
+  plain.handleRequest(new Request(''), (ctx) => Response.json(is<User | null>()(ctx.auth.user))),
+);
 // @ts-expect-error Without a session store there is no such procedure.
 attached.authRouter.listSessions;
