@@ -2,7 +2,7 @@ import type { TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { DEFAULT_RESPONSE_HEADER } from '../../src/protocol.js';
 import { partsOf, type TokenStore } from '../session/token-store.js';
-import { warnOfUnknownOptions } from '../session/warnings.js';
+import { warnOfUnknownOptions } from '../warnings.js';
 import { sendCall } from './call.js';
 import type { Link } from './link.js';
 import { createLogouts } from './logouts.js';

@@ -1,13 +1,13 @@
 import { type Operation, TRPCClientError } from '@trpc/client';
 import { observable, type Unsubscribable } from '@trpc/server/observable';
 import { MISSING_MESSAGE } from '../../src/protocol.js';
-import { type Answer, readAnswer } from './answer.js';
+import { type SentCall, storeAnswer } from './apply-response.js';
 import { type Intent, recordIntent } from './intent.js';
 import type { Link } from './link.js';
 import { ADD_HEADERS, checkLoginHolds, findMisplacedRouter, PASS_OPTIONS } from './login-check.js';
 import { logoutInput } from './logouts.js';
 import { type CallResult, type Next, type Results, sessionEnded } from './operation.js';
-import { type SentCall, storeAnswer } from './store-answer.js';
+import { type Answer, readAnswer } from './response.js';
 
 /** Sends a query or a mutation, and stores what its answer says before the app hears of it. */
 export function sendCall(link: Link, op: Operation, next: Next): Results {

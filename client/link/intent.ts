@@ -1,6 +1,6 @@
 import type { Operation } from '@trpc/client';
-import { attemptsIn } from '../redirect/attempts.js';
 import { randomId } from '../session/session.js';
+import { attemptsIn } from '../session/sign-in-attempts.js';
 import type { Stored } from '../session/stored.js';
 import type { Link } from './link.js';
 import type { AuthAction } from './router-path.js';

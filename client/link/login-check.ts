@@ -4,10 +4,10 @@
 import type { Operation } from '@trpc/client';
 import { isObject } from '../../src/json.js';
 import { fingerprint } from '../../src/protocol.js';
-import { type Answer, hasOneCookie, writesHeaders } from './answer.js';
+import type { SentCall } from './apply-response.js';
 import type { Link } from './link.js';
 import type { CallResult } from './operation.js';
-import type { SentCall } from './store-answer.js';
+import { type Answer, hasOneCookie, writesHeaders } from './response.js';
 
 export const ADD_HEADERS =
   'Give your HTTP link `headers: tokens.headers`, from the store that authLink has.';

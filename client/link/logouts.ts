@@ -2,10 +2,10 @@ import { readLogoutMark, readMarker } from '../../src/protocol.js';
 import { deleteLogoutCookie } from '../session/browser.js';
 import type { State } from '../session/machine.js';
 import type { Stored } from '../session/stored.js';
-import { after, backOffMs } from '../session/timer.js';
 import type { StoreParts } from '../session/token-store.js';
-import { writesHeaders } from './answer.js';
+import { after, backOffMs } from '../timers.js';
 import type { Next } from './operation.js';
+import { writesHeaders } from './response.js';
 import type { RouterPath } from './router-path.js';
 
 /** Sees each logout through to the server, across failures, reloads and later logins. */

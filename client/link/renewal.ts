@@ -2,8 +2,8 @@ import { isObject } from '../../src/json.js';
 import type { RenewalRequest } from '../../src/protocol.js';
 import type { Stored } from '../session/stored.js';
 import type { StoreParts } from '../session/token-store.js';
-import { type Answer, readAnswer } from './answer.js';
 import type { Next } from './operation.js';
+import { type Answer, readAnswer } from './response.js';
 import type { RouterPath } from './router-path.js';
 
 /** Timers overflow at about 25 days. */

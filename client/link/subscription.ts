@@ -4,7 +4,7 @@ import { observable, type Unsubscribable } from '@trpc/server/observable';
 import { isObject } from '../../src/json.js';
 import { readRefusalTag, UNAVAILABLE_MESSAGE } from '../../src/protocol.js';
 import { type Stored, sidOf } from '../session/stored.js';
-import { after, backOffMs } from '../session/timer.js';
+import { after, backOffMs } from '../timers.js';
 import type { Link } from './link.js';
 import { type Next, ownOperation, type Results, sessionEnded } from './operation.js';
 import { renewalIntervalMs } from './renewal.js';

@@ -2,8 +2,8 @@
 // carries its owner's stamp, and what a server sends is judged by who has used the page.
 
 import type { Mutation, Query, QueryCache, QueryClient, QueryState } from '@tanstack/react-query';
-import { guardArrivals } from './cache-arrivals.js';
-import { NOBODY, type Owner, SOMEONE } from './owner.js';
+import { NOBODY, type Owner, SOMEONE } from '../auth-store/owner.js';
+import { guardArrivals } from '../compat/react-query.js';
 import type { QueryPause } from './query-pause.js';
 
 /** A member of an entry's state, since persisters store that whole. */

@@ -1,7 +1,7 @@
 import { type DehydratedState, HydrationBoundary } from '@tanstack/react-query';
 import { createElement, type ReactElement, type ReactNode, useMemo } from 'react';
+import { type Owner, ownerOfId } from '../auth-store/owner.js';
 import { stamped } from './cache-owner.js';
-import { type Owner, ownerOfId } from './owner.js';
 import { useAuth } from './provider.js';
 import { warn, warnOfUnknownProps } from './warn.js';
 

@@ -16,17 +16,17 @@ import {
   useState,
   useSyncExternalStore,
 } from 'react';
+import { createActions } from '../auth-store/actions.js';
+import { createAuthState, LOADING, type OwnerEvent } from '../auth-store/current-user.js';
+import { NOBODY, ownerOfId, SOMEONE } from '../auth-store/owner.js';
+import { createRedirect, IDLE } from '../auth-store/redirect.js';
+import { hasNextRouter, noteUserLeft, useRouterRefresh, watchBack } from '../compat/next.js';
 import { partsOf } from '../session/token-store.js';
-import { createActions } from './actions.js';
-import { createAuthState, LOADING, type OwnerEvent } from './auth-state.js';
 import { cacheOwnerOf } from './cache-owner.js';
 import { stopAutomaticSignIn } from './google-script.js';
-import { hasNextRouter, noteUserLeft, useRouterRefresh, watchBack } from './next-router.js';
-import { NOBODY, ownerOfId, SOMEONE } from './owner.js';
 import { type AuthProviderProps, checkProps } from './props.js';
 import { dropLateData, dropUserData, stopRetryingRefusals } from './query-cache.js';
 import { createQueryPause, type QueryPause, refreshByApp, useOutdatedPage } from './query-pause.js';
-import { createRedirect, IDLE } from './redirect.js';
 import type { AuthActions, AuthRedirect, AuthStatus } from './types.js';
 
 /** What `useAuth` gives. */

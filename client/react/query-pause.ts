@@ -3,7 +3,7 @@
 // refusal at the whole app. So the old page's queries are paused, and only the new page's fetch.
 
 import { useEffect, useState, useSyncExternalStore } from 'react';
-import { after } from '../session/timer.js';
+import { after } from '../timers.js';
 
 /** A router may itself be waiting for a paused query, so the pause must end without it. */
 const LONGEST_WAIT_MS = 5000;

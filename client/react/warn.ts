@@ -1,4 +1,4 @@
-import { createWarn } from '../session/warnings.js';
+import { createWarn } from '../warnings.js';
 
 /** Tells the developer of a slip, once. */
 export const warn = createWarn();

@@ -1,7 +1,7 @@
 import { isObject } from '../../src/json.js';
 import { readLanding } from '../../src/protocol.js';
+import { attemptsOf } from '../session/sign-in-attempts.js';
 import type { TokenStore } from '../session/token-store.js';
-import { attemptsOf } from './attempts.js';
 import type { RedirectClient } from './client.js';
 import { errorOf, errorOfCall, SignInError } from './error.js';
 import { checkReturnTo } from './return-to.js';

@@ -4,8 +4,8 @@ import {
   type StartInput,
   type StartOutput,
 } from '../../src/protocol.js';
+import { attemptsOf } from '../session/sign-in-attempts.js';
 import type { TokenStore } from '../session/token-store.js';
-import { attemptsOf } from './attempts.js';
 import type { RedirectClient } from './client.js';
 import { errorOfCall, SignInError } from './error.js';
 import { checkReturnTo } from './return-to.js';

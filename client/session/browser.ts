@@ -1,7 +1,7 @@
 // What a session needs of a browser. Elsewhere each of these does nothing.
 
 import { readLogoutMark, writeLogoutMark } from '../../src/protocol.js';
-import type { TokenStorage } from './entry.js';
+import type { TokenStorage } from './storage.js';
 
 /** Longer than any session is likely to last. The server deletes it once it has the logout. */
 const LOGOUT_COOKIE_SECONDS = 9_999_999;

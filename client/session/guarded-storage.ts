@@ -1,6 +1,6 @@
 import { isObject } from '../../src/json.js';
-import type { TokenStorage } from './entry.js';
-import { after } from './timer.js';
+import { after } from '../timers.js';
+import type { TokenStorage } from './storage.js';
 
 const TIMEOUT_MS = 3000;
 /** How long a storage that has not answered is left alone, so that not every call waits for it. */

@@ -1,4 +1,4 @@
-import { createEntry, type TokenStorage } from './entry.js';
+import { createEntry, type TokenStorage } from './storage.js';
 import { readLogouts, writeLogouts } from './stored.js';
 import { createTurns } from './turns.js';
 

@@ -1,6 +1,6 @@
 import { cancelCookies, watchOtherTabs } from './browser.js';
-import { createEntry, type TokenStorage } from './entry.js';
 import { type Event, initialState, type Outcome, type State, transition } from './machine.js';
+import { createEntry, type TokenStorage } from './storage.js';
 import { type Mode, readLogins, readStored, type Stored, sidOf, writeLogins } from './stored.js';
 import { createTurns } from './turns.js';
 

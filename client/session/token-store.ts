@@ -6,15 +6,15 @@ import {
   writeBearer,
   writeCookieState,
 } from '../../src/protocol.js';
-import type { Attempts } from '../redirect/attempts.js';
+import { createWarn, warnOfUnknownOptions } from '../warnings.js';
 import { browserStorage } from './browser.js';
-import type { TokenStorage } from './entry.js';
 import { guardStorage } from './guarded-storage.js';
 import type { State } from './machine.js';
 import { createPendingLogouts, type PendingLogouts } from './pending-logouts.js';
 import { createSession, randomId, type Session } from './session.js';
+import type { Attempts } from './sign-in-attempts.js';
+import type { TokenStorage } from './storage.js';
 import { readSession, type Stored } from './stored.js';
-import { createWarn, warnOfUnknownOptions } from './warnings.js';
 
 /** Options of `createTokenStore`. */
 export interface TokenStoreOptions {

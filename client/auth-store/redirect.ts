@@ -1,11 +1,11 @@
 import { readLanding } from '../../src/protocol.js';
+import type { AppUser, AuthActions, AuthClient, SignInOptions } from '../react/types.js';
+import { warn } from '../react/warn.js';
 import type { RedirectClient } from '../redirect/client.js';
 import { errorOfCall, type SignInError } from '../redirect/error.js';
 import { finishSignIn, withoutFragment } from '../redirect/finish.js';
 import { startSignIn } from '../redirect/start.js';
 import type { TokenStore } from '../session/token-store.js';
-import type { AppUser, AuthActions, AuthClient, SignInOptions } from './types.js';
-import { warn } from './warn.js';
 
 /** Where a page stands with sign-in by redirect. */
 export type RedirectState =

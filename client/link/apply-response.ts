@@ -1,10 +1,10 @@
 import type { Operation } from '@trpc/client';
 import type { Event } from '../session/machine.js';
 import { type InSession, sidOf } from '../session/stored.js';
-import type { Answer } from './answer.js';
 import type { Intent } from './intent.js';
 import type { Link } from './link.js';
 import type { Next } from './operation.js';
+import type { Answer } from './response.js';
 
 const NO_GENERATION = -1;
 

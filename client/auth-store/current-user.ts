@@ -1,11 +1,11 @@
+import type { AppUser, AuthClient, AuthStatus } from '../react/types.js';
+import { watchWaking } from '../react/wake.js';
 import type { Event } from '../session/machine.js';
 import type { Session } from '../session/session.js';
 import { type Stored, sidOf } from '../session/stored.js';
 import { keepOfflineCopy, offlineUserOf } from './offline-user.js';
 import { NOBODY, type Owner, ownerOfId, ownerOfStored, SOMEONE } from './owner.js';
-import type { AppUser, AuthClient, AuthStatus } from './types.js';
 import { createUserRequest } from './user-request.js';
-import { watchWaking } from './wake.js';
 
 /** The page has got its first owner, or another one. */
 export interface OwnerEvent {

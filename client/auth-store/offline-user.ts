@@ -1,9 +1,9 @@
 // Who to show with `<AuthProvider offline>`. None of it is verified, and none of it opens anything.
 
 import { isObject, type Json } from '../../src/json.js';
+import type { AppUser } from '../react/types.js';
 import { type InSession, type Mode, payloadOf } from '../session/stored.js';
 import { ownerOfId } from './owner.js';
-import type { AppUser } from './types.js';
 
 /** A Bearer token describes its user. A marker does not, so cookie mode keeps a copy here. */
 const COPY_KEY = 'trpc-essentials.user';

@@ -1,7 +1,7 @@
-import { after } from '../session/timer.js';
-import { codeOf } from './query-cache.js';
-import type { AppUser, AuthClient } from './types.js';
-import { warn } from './warn.js';
+import { codeOf } from '../react/query-cache.js';
+import type { AppUser, AuthClient } from '../react/types.js';
+import { warn } from '../react/warn.js';
+import { after } from '../timers.js';
 
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;

@@ -1,8 +1,8 @@
+import type { AuthActions, AuthClient } from '../react/types.js';
 import type { Event } from '../session/machine.js';
 import { sidOf } from '../session/stored.js';
 import { partsOf, type TokenStore } from '../session/token-store.js';
-import type { AuthState } from './auth-state.js';
-import type { AuthActions, AuthClient } from './types.js';
+import type { AuthState } from './current-user.js';
 
 const ADD_LINK =
   "Put `authLink({ tokens })` first in the client's links, with the same `tokens` as <AuthProvider> has, and with `path` if authRouter is not at `auth`.";

@@ -1,7 +1,7 @@
 import { isObject } from '../../src/json.js';
-import { createEntry, type Entry } from '../session/entry.js';
-import { partsOf, type StoreParts, type TokenStore } from '../session/token-store.js';
-import { createTurns } from '../session/turns.js';
+import { createEntry, type Entry } from './storage.js';
+import { partsOf, type StoreParts, type TokenStore } from './token-store.js';
+import { createTurns } from './turns.js';
 
 /** How many unfinished attempts are kept. An abandoned one goes when newer ones push it out. */
 const MAX_ATTEMPTS = 10;
