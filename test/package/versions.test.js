@@ -13,6 +13,7 @@ const ON_TRPC = [
   ...['test/client', 'test/compat', 'test/core', 'test/frameworks', 'test/testing'],
   ...['cookies', 'rules', 'sockets', 'streams'].map((name) => `test/features/${name}`),
 ];
+const ON_REACT = ['test/client/react', 'test/client/auth-store'];
 
 /**
  * The unit tests that concern each package. They run again here only if the version at an end of its
@@ -21,7 +22,7 @@ const ON_TRPC = [
  */
 const TESTS_OF = {
   '@standard-schema/spec': [], // It has only types.
-  '@tanstack/react-query': ['test/client/react'],
+  '@tanstack/react-query': ON_REACT,
   '@trpc/client': ON_TRPC,
   '@trpc/server': ON_TRPC,
   'google-auth-library': ['test/providers'],
@@ -34,7 +35,7 @@ const TESTS_OF = {
   kysely: ['test/stores'],
   next: ['test/compat', 'test/frameworks/next'],
   oauth4webapi: ['test/features/redirect', 'test/providers'],
-  react: ['test/client/react'],
+  react: ON_REACT,
   zod: ['test/compat', 'test/core/login.test.js', 'test/features/claims'],
 };
 

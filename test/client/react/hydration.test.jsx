@@ -18,7 +18,7 @@ import { authLink } from 'trpc-essentials/client';
 import { AuthHydrationBoundary } from 'trpc-essentials/react';
 import { describe, expect, test, vi } from 'vitest';
 import { advance, deferred, HOUR } from '../../support/clock.js';
-import { MODES, startDevice } from './device.jsx';
+import { MODES, startDevice } from '../../support/device.jsx';
 
 const api = createTRPCReact();
 

@@ -11,7 +11,7 @@ import {
 } from '@tanstack/react-query-persist-client';
 import { afterEach, describe, expect, test } from 'vitest';
 import { mapStorage } from '../../support/clients.js';
-import { MODES, startDevice } from './device.jsx';
+import { MODES, startDevice } from '../../support/device.jsx';
 
 afterEach(() => onlineManager.setOnline(true));
 

@@ -3,9 +3,9 @@ import { cleanup, render } from '@testing-library/react';
 import { createTokenStore } from 'trpc-essentials/client';
 import { AuthProvider, useAuth } from 'trpc-essentials/react';
 import { expect, onTestFinished } from 'vitest';
-import { createApp } from '../../support/app.js';
-import { browserFetch, connect, holdingFetch, mapStorage } from '../../support/clients.js';
-import { serve } from '../../support/servers.js';
+import { createApp } from './app.js';
+import { browserFetch, connect, holdingFetch, mapStorage } from './clients.js';
+import { serve } from './servers.js';
 
 export const MODES = [
   ['Bearer', false],

@@ -2,13 +2,13 @@
 import { readFileSync } from 'node:fs';
 import { createTokenStore, finishSignIn } from 'trpc-essentials/client';
 import { expect, test } from 'vitest';
-import { createApp } from '../support/app.js';
-import { connect, mapStorage } from '../support/clients.js';
-import { advance } from '../support/clock.js';
-import { serve } from '../support/servers.js';
+import { createApp } from '../../support/app.js';
+import { connect, mapStorage } from '../../support/clients.js';
+import { advance } from '../../support/clock.js';
+import { serve } from '../../support/servers.js';
 
 const { issuedAt, secret, pendingLogout, unfinishedSignIn, sharedCookies } = JSON.parse(
-  readFileSync(new URL('../fixtures/format-2/browser.json', import.meta.url), 'utf8'),
+  readFileSync(new URL('../../fixtures/format-2/browser.json', import.meta.url), 'utf8'),
 );
 
 test('a stored logout is completed, and signs nobody in', async () => {

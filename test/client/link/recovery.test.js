@@ -1,6 +1,6 @@
 import { createTokenStore } from 'trpc-essentials/client';
 import { describe, expect, test, vi } from 'vitest';
-import { createApp, fakeSessions } from '../support/app.js';
+import { createApp, fakeSessions } from '../../support/app.js';
 import {
   browserFetch,
   codeOf,
@@ -8,9 +8,9 @@ import {
   holdingFetch,
   listenTo,
   mapStorage,
-} from '../support/clients.js';
-import { deferred } from '../support/clock.js';
-import { serve } from '../support/servers.js';
+} from '../../support/clients.js';
+import { deferred } from '../../support/clock.js';
+import { serve } from '../../support/servers.js';
 
 const down = () => Promise.reject(new Error('down'));
 

@@ -2,13 +2,13 @@ import fc from 'fast-check';
 import { decodeJwt } from 'jose';
 import { createTokenStore } from 'trpc-essentials/client';
 import { expect, test } from 'vitest';
-import { initialState, transition } from '../../client/session/machine.js';
-import { sidOf } from '../../client/session/stored.js';
-import { fingerprint } from '../../src/protocol.js';
-import { createApp } from '../support/app.js';
-import { connect, holdingFetch, LINKS, mapStorage } from '../support/clients.js';
-import { advance, SECOND } from '../support/clock.js';
-import { serve } from '../support/servers.js';
+import { initialState, transition } from '../../../client/session/machine.js';
+import { sidOf } from '../../../client/session/stored.js';
+import { fingerprint } from '../../../src/protocol.js';
+import { createApp } from '../../support/app.js';
+import { connect, holdingFetch, LINKS, mapStorage } from '../../support/clients.js';
+import { advance, SECOND } from '../../support/clock.js';
+import { serve } from '../../support/servers.js';
 
 const step = fc.oneof(
   fc.record({

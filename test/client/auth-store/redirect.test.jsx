@@ -5,9 +5,9 @@ import { StrictMode } from 'react';
 import { AuthProvider, useAuth } from 'trpc-essentials/react';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { browserFetch, mapStorage } from '../../support/clients.js';
+import { MODES } from '../../support/device.jsx';
 import { watchWarnings } from '../../support/provider.js';
 import { APP_URL, device, failureOf, redirectApp } from '../../support/redirect.js';
-import { MODES } from './device.jsx';
 
 beforeEach(() => void watchWarnings());
 afterEach(cleanup);

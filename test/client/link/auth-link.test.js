@@ -4,10 +4,10 @@ import { observable } from '@trpc/server/observable';
 import { decodeJwt } from 'jose';
 import { authLink, createTokenStore } from 'trpc-essentials/client';
 import { describe, expect, test, vi } from 'vitest';
-import { createApp, fakeSessions, slowVerifier, testAuth } from '../support/app.js';
-import { codeOf, connect, holdingFetch, LINKS, mapStorage } from '../support/clients.js';
-import { advance, HOUR, MINUTE, SECOND } from '../support/clock.js';
-import { serve } from '../support/servers.js';
+import { createApp, fakeSessions, slowVerifier, testAuth } from '../../support/app.js';
+import { codeOf, connect, holdingFetch, LINKS, mapStorage } from '../../support/clients.js';
+import { advance, HOUR, MINUTE, SECOND } from '../../support/clock.js';
+import { serve } from '../../support/servers.js';
 
 const nameIn = async (tokens) => {
   const token = await tokens.get();

@@ -4,7 +4,7 @@ import { useQuery, useSuspenseQueries, useSuspenseQuery } from '@tanstack/react-
 import { Component, Fragment, Suspense, startTransition, use, useState } from 'react';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { advance, HOUR } from '../../support/clock.js';
-import { startDevice } from './device.jsx';
+import { startDevice } from '../../support/device.jsx';
 
 afterEach(() => vi.unstubAllGlobals());
 

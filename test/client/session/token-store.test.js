@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { createTokenStore } from 'trpc-essentials/client';
 import { expect, test, vi } from 'vitest';
-import { createApp } from '../support/app.js';
-import { codeOf, connect, mapStorage } from '../support/clients.js';
-import { deferred } from '../support/clock.js';
-import { serve } from '../support/servers.js';
+import { createApp } from '../../support/app.js';
+import { codeOf, connect, mapStorage } from '../../support/clients.js';
+import { deferred } from '../../support/clock.js';
+import { serve } from '../../support/servers.js';
 
 const KEY = 'trpc-essentials.token';
 const app = createApp();

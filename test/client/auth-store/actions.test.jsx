@@ -7,7 +7,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { editableUsers, slowVerifier } from '../../support/app.js';
 import { mapStorage } from '../../support/clients.js';
 import { advance, MINUTE } from '../../support/clock.js';
-import { MODES, startDevice } from './device.jsx';
+import { MODES, startDevice } from '../../support/device.jsx';
 
 function listenTo(method) {
   const spy = vi.spyOn(console, method).mockImplementation(() => {});

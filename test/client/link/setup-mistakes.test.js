@@ -3,11 +3,11 @@ import { initTRPC } from '@trpc/server';
 import { EventSource } from 'eventsource';
 import { authLink, createTokenStore } from 'trpc-essentials/client';
 import { describe, expect, test, vi } from 'vitest';
-import { createApp, fakeSessions, testAuth } from '../support/app.js';
-import { browserFetch, connect, LINKS, listenTo, mapStorage } from '../support/clients.js';
-import { advance, deferred, MINUTE } from '../support/clock.js';
-import { captureConsole } from '../support/console.js';
-import { serve } from '../support/servers.js';
+import { createApp, fakeSessions, testAuth } from '../../support/app.js';
+import { browserFetch, connect, LINKS, listenTo, mapStorage } from '../../support/clients.js';
+import { advance, deferred, MINUTE } from '../../support/clock.js';
+import { captureConsole } from '../../support/console.js';
+import { serve } from '../../support/servers.js';
 
 /** The route handler of create-t3-app, which makes its context from the headers alone. */
 const headersOnly = ({ auth }) => ({

@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { editableUsers, fakeSessions } from '../../support/app.js';
 import { advance, deferred, HOUR, MINUTE } from '../../support/clock.js';
-import { MODES, startDevice } from './device.jsx';
+import { MODES, startDevice } from '../../support/device.jsx';
 
 const WAKES = {
   visibilitychange: () => document.dispatchEvent(new Event('visibilitychange')),
