@@ -1,7 +1,13 @@
+export { type AuthStore, type AuthStoreOptions, createAuthStore } from './auth-store/auth-store.js';
+export type { AuthState } from './auth-store/types.js';
 export { type AuthLinkOptions, authLink } from './link/auth-link.js';
 export { SignInError, type SignInErrorCode } from './redirect/error.js';
-export { type FinishSignInOptions, finishSignIn } from './redirect/finish.js';
-export { type StartSignInOptions, startSignIn } from './redirect/start.js';
+export {
+  type FinishSignInOptions,
+  finishSignIn,
+  type StartSignInOptions,
+  startSignIn,
+} from './redirect/sign-in.js';
 export type { TokenStorage } from './session/storage.js';
 export {
   createTokenStore,

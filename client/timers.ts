@@ -6,7 +6,7 @@ export function after(ms: number, run: () => void): () => void {
 }
 
 const FIRST_DELAY_MS = 1000;
-const LONGEST_DELAY_MS = 30_000;
+export const LONGEST_DELAY_MS = 30_000;
 
 /** How long to wait after so many failures in a row. The spread keeps clients from coming back as one. */
 export const backOffMs = (failures: number): number =>

@@ -1,49 +1,50 @@
-import type { AuthActions, AuthClient } from '../react/types.js';
-import type { Event } from '../session/machine.js';
+import { packageError } from '../errors.js';
+import { NOT_SIGNED_IN } from '../link/login-check.js';
+import type { SessionEvent } from '../session/machine.js';
 import { sidOf } from '../session/stored.js';
-import { partsOf, type TokenStore } from '../session/token-store.js';
-import type { AuthState } from './current-user.js';
+import { internalsOf, type TokenStore } from '../session/token-store.js';
+import type { CurrentUser } from './current-user.js';
+import type { AuthActions, AuthRouterClient } from './types.js';
 
 const ADD_LINK =
-  "Put `authLink({ tokens })` first in the client's links, with the same `tokens` as <AuthProvider> has, and with `path` if authRouter is not at `auth`.";
+  "Put `authLink({ tokens })` first in the client's links, with these same `tokens`, and with `path` if authRouter is not at `auth`.";
 
-const WHY_NOT_RECOGNISED = {
-  bearer: "Add `headers: tokens.headers` to the client's HTTP link.",
-  cookie:
-    "The cookie did not come back. Give the server's `createContext` the adapter's response or `resHeaders`, and for an API on another origin, fetch with `credentials: 'include'`.",
-};
-
-const failure = (message: string) => new Error(`trpc-essentials: ${message}`);
-
-/** Each action checks its effect on the store, which only a link that is set up right can have. */
+/** Each action checks its effect on the token store, which only a link that is set up right can have. */
 export function createActions(
-  client: AuthClient,
+  client: AuthRouterClient,
   tokens: TokenStore,
-  state: AuthState,
-): AuthActions {
-  const { session } = partsOf(tokens);
-  /** The store as the call will find it. It is not awaited first, so that calls keep their order. */
-  const readBefore = () => session.read();
+  currentUser: CurrentUser,
+): Omit<AuthActions, 'signIn'> {
+  const { session } = internalsOf(tokens);
+  const { request } = currentUser;
+
+  /** The session as the call will find it. Callers await it later, so that calls keep their order. */
+  function readBefore() {
+    currentUser.start();
+    return session.read();
+  }
 
   return {
     async login(token, { nonce } = {}) {
       const before = readBefore();
-      let lastCause: Event['type'] | undefined;
+      let lastCause: SessionEvent['type'] | undefined;
       const stopListening = session.subscribe((_, cause) => {
         lastCause = cause;
       });
       try {
         const { user } = await client.login.mutate({ token, nonce });
         if ((await session.read()).generation === (await before).generation) {
-          throw failure(`The login did not reach the token store. ${ADD_LINK}`);
+          throw packageError(`The login did not reach the token store. ${ADD_LINK}`);
         }
-        await state.settled();
-        const { stored, mode } = await session.read();
+        await request.settled();
+        const { stored } = await session.read();
         const isStored = stored.name === 'in-session';
-        if (isStored && state.get().status !== 'unauthenticated') return user;
-        throw isStored || lastCause === 'token-refused'
-          ? failure(`The call after the login was signed out. ${WHY_NOT_RECOGNISED[mode]}`)
-          : failure('A logout came while the login was under way.');
+        if (isStored && currentUser.get().status !== 'unauthenticated') return user;
+        // The link has looked for mistakes in the set-up already, and has thrown if it found one.
+        const wasRefused = isStored || lastCause === 'token-refused';
+        throw packageError(
+          wasRefused ? NOT_SIGNED_IN : 'A logout came while the login was under way.',
+        );
       } finally {
         stopListening();
       }
@@ -58,17 +59,20 @@ export function createActions(
         // Whatever is wrong, the user has asked to be signed out.
         await tokens.clear();
       } else {
-        await state.check();
-        if (state.get().status === 'unauthenticated') return;
+        request.send();
+        await request.settled();
+        if (currentUser.get().status === 'unauthenticated') return;
       }
-      throw failure(`The logout did not reach the token store. ${ADD_LINK}`);
+      throw packageError(`The logout did not reach the token store. ${ADD_LINK}`);
     },
 
     async refresh() {
-      if (!client.refresh) throw failure('The `client` of <AuthProvider> has no `refresh`.');
+      if (!client.refresh) throw packageError('The `client` has no `refresh`.');
+      currentUser.start();
       const { user } = await client.refresh.mutate();
-      await state.settled();
-      if (!state.update(user)) throw failure('The user changed while the refresh was under way.');
+      await request.settled();
+      if (!currentUser.update(user))
+        throw packageError('The user changed while the refresh was under way.');
       return user;
     },
   };

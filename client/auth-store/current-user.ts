@@ -1,118 +1,136 @@
-import type { AppUser, AuthClient, AuthStatus } from '../react/types.js';
-import { watchWaking } from '../react/wake.js';
-import type { Event } from '../session/machine.js';
-import type { Session } from '../session/session.js';
+import type { User } from '../../src/core/types.js';
+import { watchPageWaking } from '../session/browser.js';
+import type { SessionEvent } from '../session/machine.js';
 import { type Stored, sidOf } from '../session/stored.js';
-import { keepOfflineCopy, offlineUserOf } from './offline-user.js';
-import { NOBODY, type Owner, ownerOfId, ownerOfStored, SOMEONE } from './owner.js';
+import type { TokenStoreInternals } from '../session/token-store.js';
+import { offlineUserOf, saveOfflineCopy } from './offline-user.js';
+import { NOBODY, type Owner, ownerOfId, ownerOfStored, UNKNOWN_USER } from './owner.js';
+import type { AuthRouterClient, UserStatus } from './types.js';
 import { createUserRequest } from './user-request.js';
 
-/** The page has got its first owner, or another one. */
+/** The page's owner has become known, or has changed. */
 export interface OwnerEvent {
   owner: Owner;
   previous: Owner | undefined;
-  expired: boolean;
+  expired?: boolean;
   /** Whether `previous` was only what the page began with, and had never been checked. */
-  isFirstCheck: boolean;
+  isFirstCheck?: boolean;
 }
 
-interface Options {
-  client: AuthClient;
-  session: Session;
-  initialUser: AppUser | null | undefined;
-  /** Whose data the page holds at first, if that is known. */
-  initialOwner: Owner | undefined;
-  offline: boolean;
-  onOwner(event: OwnerEvent): void;
+/** What is assumed until the storage or the server has been asked. */
+interface StartingPoint {
+  initialUser: User | null | undefined;
+  /** Whose data the page contains at first, if that is known. */
+  owner: Owner | undefined;
+  offline: boolean | undefined;
 }
 
-export type AuthState = ReturnType<typeof createAuthState>;
+export type CurrentUser = ReturnType<typeof createCurrentUser>;
 
-export const LOADING: AuthStatus = { status: 'loading', user: null };
-const SIGNED_OUT: AuthStatus = { status: 'unauthenticated', user: null };
+export const LOADING: UserStatus = { status: 'loading', user: null };
+const SIGNED_OUT: UserStatus = { status: 'unauthenticated', user: null };
 
-const statusOf = (user: AppUser | null): AuthStatus =>
-  user ? { status: 'authenticated', user } : SIGNED_OUT;
+export function statusOf(user: User | null | undefined): UserStatus {
+  if (user === undefined) return LOADING;
+  return user ? { status: 'authenticated', user } : SIGNED_OUT;
+}
+
+export const hasSameJson = (a: unknown, b: unknown): boolean =>
+  JSON.stringify(a) === JSON.stringify(b);
 
 /** These change the session. Any other event may only reveal the one that the page began in. */
-const SWITCHES: Event['type'][] = ['login-succeeded', 'logout-asked', 'storage-changed'];
+const SWITCHES: SessionEvent['type'][] = ['login-succeeded', 'logout-asked', 'storage-changed'];
 
 /** Follows the token store, and asks the server who the user is whenever that may have changed. */
-export function createAuthState(options: Options) {
-  const { client, session, initialUser, offline, onOwner } = options;
+export function createCurrentUser(
+  client: AuthRouterClient,
+  { session, pendingLogouts, warn }: TokenStoreInternals,
+  { onChange, shouldRetry }: { onChange(): void; shouldRetry(): boolean },
+) {
   const { mode } = session.state;
-  const request = createUserRequest(client, { onUser: showUser, onError: showWithoutServer });
-  const listeners = new Set<() => void>();
-  const initial = initialUser === undefined ? LOADING : statusOf(initialUser);
-  let current = initial;
-  let owner = options.initialOwner;
+  const request = createUserRequest(client, {
+    onUser: showUser,
+    onError: showWithoutServer,
+    shouldRetry,
+    warn,
+  });
+  /** One for each cache of users' data. They run before any subscriber learns of the change. */
+  const ownerListeners = new Map<object, (event: OwnerEvent) => void>();
+  let current = LOADING;
+  let owner: Owner | undefined;
   /** Whether `owner` is more than what the page began with. */
   let isOwnerChecked = false;
-  /** What the store held last, and since when by this device's clock. */
+  let hasUserLeft = false;
+  let isOfflineAllowed = false;
+  /** What the token store contained last, and since when by this device's clock. */
   let seen: { stored: Stored; at: number } | undefined;
   /** The session of a login that the server has not recognised yet. */
   let unprovenSid: string | undefined;
+  /** Set while the token store is being followed. */
+  let stops: (() => void)[] | undefined;
 
-  function notify(): void {
-    for (const listener of listeners) listener();
-  }
-
-  function show(next: AuthStatus): void {
-    if (JSON.stringify(next) === JSON.stringify(current)) return;
+  function show(next: UserStatus): void {
     current = next;
-    notify();
+    onChange();
   }
 
-  /** Hides the earlier user if there was another. The caller then shows the new one, once known. */
+  /** Hides the previous user if there was another. The caller then calls `show`. */
   function setOwner(next: Owner, expired = false): void {
     if (isOwnerChecked && owner === next) return;
     const event = { owner: next, previous: owner, expired, isFirstCheck: !isOwnerChecked };
-    // A new object, so that all who use the status render again, and find the cache emptied.
-    if (owner !== undefined && owner !== next) current = { ...LOADING };
+    if (owner !== undefined && owner !== next) {
+      current = LOADING;
+      hasUserLeft ||= owner !== NOBODY;
+    }
     owner = next;
     isOwnerChecked = true;
-    if (mode === 'cookie' && next === NOBODY) keepOfflineCopy(null);
-    onOwner(event);
-    notify();
+    if (mode === 'cookie' && next === NOBODY) saveOfflineCopy(null);
+    for (const listener of ownerListeners.values()) listener(event);
   }
 
-  function showUser(user: AppUser | null): void {
+  function showUser(user: User | null): void {
     setOwner(ownerOfId(user?.id));
     if (user) unprovenSid = undefined;
-    if (user && offline && mode === 'cookie') keepOfflineCopy(user);
+    if (user && isOfflineAllowed && mode === 'cookie') saveOfflineCopy(user);
     // A second "nobody" must not wipe out `expired`.
     if (user || !current.expired) show(statusOf(user));
   }
 
   function showWithoutServer(error: Error): void {
     const { stored } = session.state;
-    // The storage is now the best that is known. An empty one says nothing against the page.
+    // The storage is now the best evidence. An empty one says nothing against the page's user.
     if (!isOwnerChecked) {
       setOwner(stored.name === 'no-session' ? (owner ?? NOBODY) : ownerOfStored(stored));
     }
     if (current.status !== 'loading') return;
-    const mayGuess = offline && owner === ownerOfStored(stored);
+    const mayGuess = isOfflineAllowed && owner === ownerOfStored(stored);
     const guess = stored.name === 'in-session' ? offlineUserOf(stored, mode) : null;
-    show({ ...(mayGuess && guess !== undefined ? statusOf(guess) : LOADING), error });
+    show({ ...statusOf(mayGuess ? guess : undefined), error });
   }
 
-  function follow(stored: Stored, cause?: Event['type']): void {
+  function askAbout(next: Owner): void {
+    setOwner(next);
+    request.send();
+    show(current);
+  }
+
+  function follow(stored: Stored, cause?: SessionEvent['type']): void {
     const before = seen?.stored;
     seen = { stored, at: Date.now() };
     if (cause === 'token-refreshed') unprovenSid = undefined;
     if (cause === 'login-succeeded') unprovenSid = sidOf(stored);
-    if (isRefresh(before, stored)) return;
+    if (isOnlyExtended(before, stored)) return;
     if (cause && SWITCHES.includes(cause)) {
-      owner ??= SOMEONE;
+      owner ??= UNKNOWN_USER;
       isOwnerChecked ||= owner !== ownerOfStored(stored);
     }
 
     if (stored.name === 'in-session') {
-      setOwner(stored.user);
-      request.send();
+      askAbout(stored.user);
     } else {
-      const hadStuck = unprovenSid === undefined && owner !== SOMEONE;
-      const expired = cause === 'token-refused' && hadStuck;
+      // A session that never worked has not expired.
+      const hadWorked = unprovenSid === undefined && owner !== UNKNOWN_USER;
+      const expired = cause === 'token-refused' && hadWorked;
       unprovenSid = undefined;
       request.cancel();
       setOwner(NOBODY, expired);
@@ -120,20 +138,29 @@ export function createAuthState(options: Options) {
     }
   }
 
-  function begin(stored: Stored): void {
+  /** Compares what the page began with to what the storage contains. */
+  function checkStartingPoint(stored: Stored): void {
     // A change has come first, and was followed.
     if (seen) return;
     const isInSession = stored.name === 'in-session';
-    if (initialUser !== undefined && current === initial && owner === ownerOfStored(stored)) {
-      showUser(initialUser);
-    } else if (mode === 'bearer' && (isInSession || initialUser === undefined)) {
+    const hasInitialUser = !isOwnerChecked && current.status !== 'loading';
+    // A server has no storage to compare with, and has just authenticated `initialUser` itself.
+    const isConfirmed = owner === ownerOfStored(stored) || typeof window === 'undefined';
+    if (hasInitialUser && isConfirmed) {
+      showUser(current.user);
+    } else if (mode === 'bearer' && (isInSession || !hasInitialUser)) {
       follow(stored);
     } else {
-      // A Server Action can change the cookies behind the storage's back, so the server decides.
+      // A Server Action can change the cookies without the storage knowing, so the server decides.
       if (isInSession) owner ??= stored.user;
       request.send();
     }
     seen = { stored, at: Date.now() };
+  }
+
+  /** The link retries an earlier page's failed logout at its first call, and this page may make none. */
+  async function resumeLogouts(): Promise<void> {
+    if ((await pendingLogouts.list()).length > 0) await client.me.query().catch(() => {});
   }
 
   /** Each request extends the session, so none is sent unless a person has come back. */
@@ -142,55 +169,68 @@ export function createAuthState(options: Options) {
     if (seen && mayBeSignedIn && request.phase !== 'asking') request.send();
   }
 
-  /** A network comes and goes by itself. This asks only what is open, or cannot extend anything. */
+  /** A network comes and goes by itself, so this must not extend the session of an idle tab. */
   function onOnline(): void {
-    const isOpen = request.phase === 'failed' || current.status === 'loading';
+    const isUnanswered = request.phase === 'failed' || current.status === 'loading';
     const hasRunOut = seen && Date.now() - seen.at >= lifetimeMs(seen.stored);
-    if (isOpen || (hasRunOut && request.phase === 'idle')) request.send();
+    if (isUnanswered || (hasRunOut && request.phase === 'idle')) request.send();
   }
 
   return {
-    initial,
+    mode,
+    request,
+    ownerListeners,
+    onReturn,
+    onOnline,
     get: () => current,
-    subscribe(listener: () => void) {
-      listeners.add(listener);
-      return () => void listeners.delete(listener);
+    /** What a cache that begins to listen now has missed. `assumed` is whose data it assumes it has. */
+    missedEvent(assumed: Owner | undefined): OwnerEvent | undefined {
+      if (!isOwnerChecked || owner === undefined) return undefined;
+      return { owner, previous: hasUserLeft ? UNKNOWN_USER : assumed };
     },
-    /** Resolves when the user of the latest token is known, or could not be fetched. */
-    settled: request.settled,
-    /** Asks the server again, and resolves like `settled`. */
-    check(): Promise<void> {
-      request.send();
-      return request.settled();
+    /** The user and the owner count only until the storage or the server knows better. */
+    startFrom(point: StartingPoint): void {
+      isOfflineAllowed ||= point.offline === true;
+      if (isOwnerChecked) return;
+      owner = point.owner ?? owner;
+      show(statusOf(point.initialUser));
     },
-    /** Shows newer details of the current user. Gives `false` if the page is somebody else's by now. */
-    update(user: AppUser): boolean {
+    /** Resolves when the storage has been read again, and `initialUser` has been checked. */
+    async caughtUp(): Promise<void> {
+      await session.read();
+      if (!isOwnerChecked) await request.settled();
+    },
+    /** Shows newer details of the current user. Returns `false` if the user has changed meanwhile. */
+    update(user: User): boolean {
       const isCurrent = (owner ?? ownerOfId(user.id)) === ownerOfId(user.id);
       if (isCurrent) showUser(user);
       return isCurrent;
     },
-    /** The server has rendered for another user. That page may be old, so it only raises the question. */
-    onRenderedFor(renderedFor: Owner): void {
-      if (mode === 'bearer' || renderedFor === owner) return;
-      if (owner !== NOBODY) setOwner(SOMEONE);
-      request.send();
+    /** The server has rendered for another user, or other details. That page may be old, so ask. */
+    onRenderedFor(user: User | null): void {
+      if (mode === 'bearer') return;
+      if (ownerOfId(user?.id) !== owner) askAbout(owner === NOBODY ? NOBODY : UNKNOWN_USER);
+      else if (current.user && !hasSameJson(user, current.user)) request.send();
     },
-    start() {
-      let isStopped = false;
-      const stops = [session.subscribe(follow), watchWaking({ onReturn, onOnline })];
-      void session.read().then(({ stored }) => isStopped || begin(stored));
-      return () => {
-        isStopped = true;
-        seen = undefined;
-        request.cancel();
-        for (const stop of stops) stop();
-      };
+    /** Does nothing if it has started already. */
+    start(): void {
+      if (stops) return;
+      const ownStops = [session.subscribe(follow), watchPageWaking({ onReturn, onOnline })];
+      stops = ownStops;
+      void session.read().then(({ stored }) => stops === ownStops && checkStartingPoint(stored));
+      void resumeLogouts();
+    },
+    stop(): void {
+      for (const stop of stops ?? []) stop();
+      stops = undefined;
+      seen = undefined;
+      request.cancel();
     },
   };
 }
 
-/** A refresh changes the token's times and nothing else. */
-const isRefresh = (before: Stored | undefined, after: Stored): boolean =>
+/** Whether the token's times have changed, and nothing else. */
+const isOnlyExtended = (before: Stored | undefined, after: Stored): boolean =>
   before?.name === 'in-session' && after.name === 'in-session' && before.version === after.version;
 
 const lifetimeMs = (stored: Stored): number =>

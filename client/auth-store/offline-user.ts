@@ -1,7 +1,8 @@
-// Who to show with `<AuthProvider offline>`. None of it is verified, and none of it opens anything.
+// Who to show with the `offline` option. None of it is verified, and none of it grants access.
 
+import type { User } from '../../src/core/types.js';
 import { isObject, type Json } from '../../src/json.js';
-import type { AppUser } from '../react/types.js';
+import { withLocalStorage } from '../session/browser.js';
 import { type InSession, type Mode, payloadOf } from '../session/stored.js';
 import { ownerOfId } from './owner.js';
 
@@ -9,28 +10,21 @@ import { ownerOfId } from './owner.js';
 const COPY_KEY = 'trpc-essentials.user';
 
 /** The user of a stored session, unless it has run out by this device's clock. */
-export function offlineUserOf(session: InSession, mode: Mode): AppUser | undefined {
+export function offlineUserOf(session: InSession, mode: Mode): User | undefined {
   if (session.exp * 1000 <= Date.now()) return undefined;
   const user = mode === 'cookie' ? readCopy() : userInToken(session.text);
   return isUser(user) && ownerOfId(user.id) === session.user ? user : undefined;
 }
 
-export function keepOfflineCopy(user: AppUser | null): void {
-  try {
-    if (user) window.localStorage.setItem(COPY_KEY, JSON.stringify(user));
-    else window.localStorage.removeItem(COPY_KEY);
-  } catch {
-    // Without storage there is no session to start offline with, either.
-  }
+/** A failure is ignored: without storage there is no session to start offline with, either. */
+export function saveOfflineCopy(user: User | null): void {
+  withLocalStorage((storage) =>
+    user ? storage.setItem(COPY_KEY, JSON.stringify(user)) : storage.removeItem(COPY_KEY),
+  );
 }
 
-function readCopy(): unknown {
-  try {
-    return JSON.parse(window.localStorage.getItem(COPY_KEY) ?? 'null');
-  } catch {
-    return undefined;
-  }
-}
+const readCopy = (): unknown =>
+  withLocalStorage((storage) => JSON.parse(storage.getItem(COPY_KEY) ?? 'null'));
 
 function userInToken(token: string): Json {
   const { sid, auth_time, iss, aud, iat, exp, ...claims } = payloadOf(token) ?? {};
@@ -44,5 +38,5 @@ function userInToken(token: string): Json {
   };
 }
 
-const isUser = (value: unknown): value is AppUser =>
+const isUser = (value: unknown): value is User =>
   isObject(value) && typeof value.id === 'string' && Array.isArray(value.roles);

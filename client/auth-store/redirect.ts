@@ -1,54 +1,63 @@
+import type { User } from '../../src/core/types.js';
 import { readLanding } from '../../src/protocol.js';
-import type { AppUser, AuthActions, AuthClient, SignInOptions } from '../react/types.js';
-import { warn } from '../react/warn.js';
-import type { RedirectClient } from '../redirect/client.js';
-import { errorOfCall, type SignInError } from '../redirect/error.js';
-import { finishSignIn, withoutFragment } from '../redirect/finish.js';
-import { startSignIn } from '../redirect/start.js';
-import type { TokenStore } from '../session/token-store.js';
+import { type SignInError, signInErrorOf } from '../redirect/error.js';
+import {
+  finishSignIn,
+  type RedirectClient,
+  startSignIn,
+  withoutFragment,
+} from '../redirect/sign-in.js';
+import { internalsOf, type TokenStore } from '../session/token-store.js';
+import type { AuthActions, AuthRouterClient, SignInOptions } from './types.js';
 
 /** Where a page stands with sign-in by redirect. */
-export type RedirectState =
+type RedirectState =
   | { phase: 'idle' | 'finishing' | 'leaving'; error?: undefined }
   | { phase: 'failed'; error: SignInError };
 
-/** Also what the server renders, which never sees a URL's fragment. */
-export const IDLE: RedirectState = { phase: 'idle' };
+export type RedirectFlow = ReturnType<typeof createRedirectFlow>;
+
+const IDLE: RedirectState = { phase: 'idle' };
 
 const currentPath = () => location.pathname + location.search + location.hash;
 
 /** Begins redirects, and finishes the one that has opened the page. */
-export function createRedirect(client: AuthClient, tokens: TokenStore, { login }: AuthActions) {
-  // Read during the first render, before any effect can navigate and lose the fragment.
+export function createRedirectFlow(
+  client: AuthRouterClient,
+  tokens: TokenStore,
+  { login, onChange }: { login: AuthActions['login']; onChange(): void },
+) {
+  // Read at once, before a router or an effect can navigate and lose the fragment.
   const url = globalThis.location?.href ?? '';
   const isLanding = readLanding(url) !== undefined;
-  const listeners = new Set<() => void>();
   let state: RedirectState = isLanding ? { phase: 'finishing' } : IDLE;
-  let hasBegun = false;
+  let hasStartedToFinish = false;
   let postponed: (() => void) | undefined;
   /** The page that a failed attempt has landed on, and where that attempt was to lead. */
-  let deadEnd: { path: string; returnTo: string | undefined } | undefined;
-  // The cast holds: only `AuthClient` leaves `link` out, for the sake of an app's hand-made clients.
-  const whole = client as AuthClient & RedirectClient<AppUser>;
+  let failedLanding: { path: string; returnTo: string | undefined } | undefined;
+  // The cast is safe: the type leaves `link` out only for the sake of apps' hand-made clients.
+  const fullClient = client as AuthRouterClient & RedirectClient<User>;
 
   function setState(next: RedirectState): void {
     state = next;
-    for (const listener of listeners) listener();
+    onChange();
   }
 
   async function finish(): Promise<void> {
-    // Through the provider's own `login`, which makes sure that the session has stuck.
-    const mutate: AuthClient['login']['mutate'] = async ({ token, nonce }) => ({
+    // Through the store's `login`, which makes sure that the next call is signed in.
+    const mutate: AuthRouterClient['login']['mutate'] = async ({ token, nonce }) => ({
       user: await login(token, { nonce }),
     });
-    const checked = { login: { mutate }, link: whole.link, me: whole.me };
+    const checked = { login: { mutate }, link: fullClient.link, me: fullClient.me };
     try {
       const done = await finishSignIn({ client: checked, tokens, url });
       setState(done && goTo(done.returnTo) === 'new-page' ? { phase: 'leaving' } : IDLE);
     } catch (thrown) {
-      const error = errorOfCall(thrown);
-      warn(`A sign-in has failed with ${error.code}. Show \`useAuth().signInError\` to the user.`);
-      deadEnd = { path: location.pathname, returnTo: error.returnTo };
+      const error = signInErrorOf(thrown);
+      internalsOf(tokens).warn(
+        `A sign-in has failed with ${error.code}. Show \`signInError\` to the user.`,
+      );
+      failedLanding = { path: location.pathname, returnTo: error.returnTo };
       setState({ phase: 'failed', error });
     }
     if (state.phase !== 'leaving') postponed?.();
@@ -56,15 +65,16 @@ export function createRedirect(client: AuthClient, tokens: TokenStore, { login }
 
   async function signIn(provider: string, options: SignInOptions = {}): Promise<void> {
     const { link, appUrl } = options;
-    const usual = deadEnd?.path === location.pathname ? deadEnd.returnTo : currentPath();
+    const usual =
+      failedLanding?.path === location.pathname ? failedLanding.returnTo : currentPath();
     const returnTo = options.returnTo ?? usual;
     if (state.phase === 'failed') setState(IDLE);
     try {
       location.assign(
-        await startSignIn({ client: whole, tokens, provider, returnTo, link, appUrl }),
+        await startSignIn({ client: fullClient, tokens, provider, returnTo, link, appUrl }),
       );
     } catch (thrown) {
-      const error = errorOfCall(thrown);
+      const error = signInErrorOf(thrown);
       setState({ phase: 'failed', error });
       throw error;
     }
@@ -73,22 +83,18 @@ export function createRedirect(client: AuthClient, tokens: TokenStore, { login }
   return {
     signIn,
     get: () => state,
-    subscribe(listener: () => void) {
-      listeners.add(listener);
-      return () => void listeners.delete(listener);
-    },
     /** Takes the result out of the address bar before the page's effects, such as analytics, read it. */
     hideResult(): void {
       if (isLanding && readLanding(location.href))
         history.replaceState(history.state, '', withoutFragment(location.href));
     },
-    /** It works once, however often StrictMode runs its effect. */
-    begin(): void {
-      // After the effects around this one, in which a router starts to watch the address bar.
-      if (isLanding && !hasBegun) queueMicrotask(finish);
-      hasBegun = true;
+    /** Finishes the sign-in that has landed on this page, if there is one. */
+    finishOnce(): void {
+      // After the current round of React's effects, in which a router starts to watch the address bar.
+      if (isLanding && !hasStartedToFinish) queueMicrotask(finish);
+      hasStartedToFinish = true;
     },
-    /** Holds back a router's work while the page may be about to go, as it could cancel that. */
+    /** Postpones a router's work while the page may be about to go, as it could cancel that. */
     unlessLeaving(task: () => void): void {
       if (state.phase === 'finishing') postponed = task;
       else if (state.phase !== 'leaving') task();

@@ -1,10 +1,10 @@
-import { codeOf } from '../react/query-cache.js';
-import type { AppUser, AuthClient } from '../react/types.js';
-import { warn } from '../react/warn.js';
-import { after } from '../timers.js';
+import type { User } from '../../src/core/types.js';
+import { packageError, trpcCodeOf } from '../errors.js';
+import { after, backOffMs, LONGEST_DELAY_MS } from '../timers.js';
+import type { AuthRouterClient } from './types.js';
 
-const FIRST_RETRY_MS = 500;
-const LONGEST_RETRY_MS = 30_000;
+export const NO_RESPONSE = 'The server has not answered.';
+
 /** A dead network can keep a request open for minutes. A later answer still counts. */
 const TIMEOUT_MS = 5000;
 
@@ -17,9 +17,17 @@ export interface UserRequest {
   settled(): Promise<void>;
 }
 
+interface UserRequestOptions {
+  onUser(user: User | null): void;
+  onError(error: Error): void;
+  /** Whether anyone still waits for the user. A store that was made for one request must fall silent. */
+  shouldRetry(): boolean;
+  warn(message: string): void;
+}
+
 export function createUserRequest(
-  client: AuthClient,
-  { onUser, onError }: { onUser(user: AppUser | null): void; onError(error: Error): void },
+  client: AuthRouterClient,
+  { onUser, onError, shouldRetry, warn }: UserRequestOptions,
 ): UserRequest {
   const waiting: (() => void)[] = [];
   let phase: UserRequest['phase'] = 'idle';
@@ -32,9 +40,9 @@ export function createUserRequest(
     if (next !== 'asking') for (const resolve of waiting.splice(0)) resolve();
   }
 
-  function send(retryMs = FIRST_RETRY_MS): void {
+  function send(failures = 0): void {
     const id = ++latest;
-    const retry = () => send(Math.min(retryMs * 2, LONGEST_RETRY_MS));
+    const retry = () => shouldRetry() && send(failures + 1);
     function fail(error: Error, delayMs: number): void {
       if (id !== latest) return;
       enter('failed');
@@ -42,16 +50,14 @@ export function createUserRequest(
       onError(error);
     }
     enter('asking');
-    stopTimer = after(TIMEOUT_MS, () =>
-      fail(new Error('The server has not answered.'), LONGEST_RETRY_MS),
-    );
-    askServer(client).then(
+    stopTimer = after(TIMEOUT_MS, () => fail(new Error(NO_RESPONSE), LONGEST_DELAY_MS));
+    askServer(client, warn).then(
       (user) => {
         if (id !== latest) return;
         enter('idle');
         onUser(user);
       },
-      (error) => fail(error, retryMs),
+      (error) => fail(error, backOffMs(failures)),
     );
   }
 
@@ -59,7 +65,7 @@ export function createUserRequest(
     get phase() {
       return phase;
     },
-    send: () => send(),
+    send,
     cancel() {
       latest++;
       enter('idle');
@@ -70,16 +76,19 @@ export function createUserRequest(
   };
 }
 
-async function askServer(client: AuthClient): Promise<AppUser | null> {
+async function askServer(
+  client: AuthRouterClient,
+  warn: UserRequestOptions['warn'],
+): Promise<User | null> {
   try {
     return await client.me.query();
   } catch (error) {
     // A tRPC client has every property, so a wrong one shows only now. Its own errors are no TypeErrors.
     const isNoClient = error instanceof TypeError && /not a function|undefined/.test(error.message);
-    if (!isNoClient && codeOf(error) !== 'NOT_FOUND') throw error;
+    if (!isNoClient && trpcCodeOf(error) !== 'NOT_FOUND') throw error;
     const message =
-      '<AuthProvider> finds no `me` on its `client`. Add `auth: authRouter` to the router, and pass client={trpcClient.auth}.';
+      'The `client` has no `me`. Add `auth: authRouter` to the router, and pass client={trpcClient.auth}.';
     warn(message);
-    throw new Error(`trpc-essentials: ${message}`, { cause: error });
+    throw packageError(message, { cause: error });
   }
 }

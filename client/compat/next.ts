@@ -1,59 +1,33 @@
-// The App Router of Next.js keeps the markup that it rendered for earlier users. This entry point must
-// not import Next.js, so it takes the router from `window`. Anywhere else, nothing here has an effect.
+// What the client needs of Next.js beyond its documented API. Tried with 15.0.0 and 16.5.2.
+//
+// The App Router keeps the markup that it rendered for earlier users, so it must be refreshed when
+// the user changes. `useRouter` would do that, but an entry point that imports Next.js would not
+// build in any other app. So this file takes the same router from `window.next`.
 
-import { startTransition, useCallback, useEffect, useState } from 'react';
-import { isObject } from '../../src/json.js';
+import { isObject, type Json } from '../../src/json.js';
+import { packageError } from '../errors.js';
 
-function findRouter(): { refresh(): void } | undefined {
+function nextGlobal(): Json {
   const next: unknown = Reflect.get(globalThis, 'next');
-  return isObject(next) && canRefresh(next.router) ? next.router : undefined;
+  return isObject(next) ? next : {};
 }
 
-const canRefresh = (value: unknown): value is { refresh(): void } =>
-  isObject(value) && typeof value.refresh === 'function';
+const canRefresh = (router: unknown): router is { refresh(): void } =>
+  isObject(router) && typeof router.refresh === 'function';
 
-export const hasNextRouter = (): boolean => findRouter() !== undefined;
-
-/**
- * Returns a function that has Next.js render the page again, and drop the pages that it keeps. State
- * that its `alongside` sets reaches the screen together with the new page.
- */
-export function useRouterRefresh(): (alongside?: () => void) => void {
-  // Not `useTransition`: its pending state never shows if the old page has suspended.
-  const [finished, setFinished] = useState<{ startedOn: string }>();
-  const refresh = useCallback((alongside?: () => void) => {
-    const startedOn = location.href;
-    startTransition(() => {
-      findRouter()?.refresh();
-      setFinished({ startedOn });
-      alongside?.();
-    });
-  }, []);
-  // A navigation, such as the `router.push` after a logout, cancels a refresh and keeps the old layouts.
-  useEffect(() => {
-    if (finished && finished.startedOn !== location.href) refresh();
-  }, [finished, refresh]);
-  return refresh;
+/** Any one sign is enough, so that a renamed one leads to the error below and not to old markup. */
+export function isAppRouter(): boolean {
+  const { router, appDir } = nextGlobal();
+  return canRefresh(router) || appDir === true || '__next_f' in globalThis;
 }
 
-/** Whether the router may hold pages of a user who has left. Only a new document is free of them. */
-let holdsOldPages = false;
-
-export function noteUserLeft(): void {
-  holdsOldPages = hasNextRouter();
-}
-
-/**
- * Back cancels a refresh too, and shows the old page at once, so this loads a new document instead.
- * It must listen before the router does: Chromium calls a window's listeners in the order they came.
- */
-export function watchBack(): void {
-  globalThis.addEventListener?.('popstate', reloadIfOld, { capture: true });
-}
-
-function reloadIfOld(event: PopStateEvent): void {
-  // A jump to an anchor has no state, and stays on the page.
-  if (!holdsOldPages || !event.state) return;
-  event.stopImmediatePropagation();
-  location.reload();
+/** Has the App Router render the page again, and drop the pages that it keeps. Throws if it cannot. */
+export function refreshAppRouter(): void {
+  const { router, version = '(see `npm ls next`)' } = nextGlobal();
+  if (!canRefresh(router)) {
+    throw packageError(
+      `<AuthProvider> cannot keep users apart with Next.js ${version}. It supports 15 and 16.`,
+    );
+  }
+  router.refresh();
 }

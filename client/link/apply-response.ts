@@ -1,5 +1,5 @@
 import type { Operation } from '@trpc/client';
-import type { Event } from '../session/machine.js';
+import type { SessionEvent } from '../session/machine.js';
 import { type InSession, sidOf } from '../session/stored.js';
 import type { Intent } from './intent.js';
 import type { Link } from './link.js';
@@ -53,7 +53,7 @@ async function eventFor(
   call: SentCall,
   answer: Answer,
   session: InSession,
-): Promise<Event> {
+): Promise<SessionEvent> {
   const { action, loginId, stored: sent } = call.intent;
   if (loginId && answer.isTokenResult) return { type: 'login-succeeded', id: loginId, session };
   const isMutation = call.op.type === 'mutation';

@@ -1,8 +1,8 @@
 import type { TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { DEFAULT_RESPONSE_HEADER } from '../../src/protocol.js';
-import { partsOf, type TokenStore } from '../session/token-store.js';
-import { warnOfUnknownOptions } from '../warnings.js';
+import { packageError, warnOfUnknownOptions } from '../errors.js';
+import { internalsOf, type TokenStore } from '../session/token-store.js';
 import { sendCall } from './call.js';
 import type { Link } from './link.js';
 import { createLogouts } from './logouts.js';
@@ -37,8 +37,8 @@ export function authLink<TRouter extends AnyTRPCRouter = AnyTRPCRouter>({
   ...unknown
 }: AuthLinkOptions): TRPCLink<TRouter> {
   warnOfUnknownOptions('authLink', unknown, 'tokens, path and responseHeader');
-  const store = tokens && partsOf(tokens);
-  if (!store) throw new Error('trpc-essentials: authLink needs `tokens`, from createTokenStore().');
+  const store = tokens && internalsOf(tokens);
+  if (!store) throw packageError('authLink needs `tokens`, from createTokenStore().');
   return () => {
     const { session } = store;
     const router = createRouterPath(path);

@@ -1,6 +1,5 @@
 import type { Operation } from '@trpc/client';
 import { randomId } from '../session/session.js';
-import { attemptsIn } from '../session/sign-in-attempts.js';
 import type { Stored } from '../session/stored.js';
 import type { Link } from './link.js';
 import type { AuthAction } from './router-path.js';
@@ -44,7 +43,7 @@ async function record(
     const event = { type: 'logout-asked', placeholder: randomId() } as const;
     const [{ before, state }] = await Promise.all([
       session.dispatch(event),
-      attemptsIn(store).clear(),
+      store.signInAttempts.clear(),
     ]);
     const logoutOf = await logouts.begin(before.stored, state);
     return { action, stored: before.stored, generation: state.generation, logoutOf };

@@ -1,5 +1,5 @@
 import type { Session } from '../session/session.js';
-import type { StoreParts } from '../session/token-store.js';
+import type { TokenStoreInternals } from '../session/token-store.js';
 import type { Logouts } from './logouts.js';
 import type { Renewal } from './renewal.js';
 import type { RouterPath } from './router-path.js';
@@ -7,7 +7,7 @@ import type { SocketSync } from './socket-sync.js';
 
 /** What all operations of one tRPC client share. */
 export interface Link {
-  store: StoreParts;
+  store: TokenStoreInternals;
   session: Session;
   responseHeader: string;
   router: RouterPath;

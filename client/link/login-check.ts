@@ -4,10 +4,14 @@
 import type { Operation } from '@trpc/client';
 import { isObject } from '../../src/json.js';
 import { fingerprint } from '../../src/protocol.js';
+import { HEADERS_HIDDEN } from '../compat/trpc-client.js';
+import { packageError } from '../errors.js';
 import type { SentCall } from './apply-response.js';
 import type { Link } from './link.js';
 import type { CallResult } from './operation.js';
 import { type Answer, hasOneCookie, writesHeaders } from './response.js';
+
+export const NOT_SIGNED_IN = 'The login succeeded, but the next call was not signed in.';
 
 export const ADD_HEADERS =
   'Give your HTTP link `headers: tokens.headers`, from the store that authLink has.';
@@ -39,6 +43,8 @@ export async function checkLoginHolds(
   const isBearer = session.state.mode === 'bearer';
   const sendsToken = hasAskedStore && store.isHeadersOption;
   const isCertain = isBearer && answer.session && sendsToken && writesHeaders(meta);
+  // An HTTP link has sent this login, so its response had headers.
+  if (sendsToken && !answer.hasHeaders && !link.socket.isInUse) store.warn(HEADERS_HIDDEN);
   if (isCertain || !answer.hasHeaders) return;
   // A `login` of the app's own at the root has the same path, and another result.
   if (!answer.isTokenResult || !isObject(data) || !isObject(data.user) || !data.expiresAt) return;
@@ -60,9 +66,7 @@ export async function checkLoginHolds(
     });
   }
   const cause = hasOneCookie(me.meta) ? ONE_COOKIE : likelyCause(link, answer, hasAskedStore);
-  throw new Error(
-    `trpc-essentials: The login succeeded, but the next call was not signed in. ${cause}`,
-  );
+  throw packageError(`${NOT_SIGNED_IN} ${cause}`);
 }
 
 /**

@@ -2,7 +2,7 @@ import { readLogoutMark, readMarker } from '../../src/protocol.js';
 import { deleteLogoutCookie } from '../session/browser.js';
 import type { State } from '../session/machine.js';
 import type { Stored } from '../session/stored.js';
-import type { StoreParts } from '../session/token-store.js';
+import type { TokenStoreInternals } from '../session/token-store.js';
 import { after, backOffMs } from '../timers.js';
 import type { Next } from './operation.js';
 import { writesHeaders } from './response.js';
@@ -26,7 +26,7 @@ export interface Logouts {
 export const logoutInput = (named: string | undefined): { token: string } | undefined =>
   named === undefined || readLogoutMark(named) !== undefined ? undefined : { token: named };
 
-export function createLogouts(store: StoreParts, router: RouterPath): Logouts {
+export function createLogouts(store: TokenStoreInternals, router: RouterPath): Logouts {
   const { session, pendingLogouts: pending } = store;
   let hasResumed = false;
   let failures = 0;

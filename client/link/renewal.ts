@@ -1,7 +1,7 @@
 import { isObject } from '../../src/json.js';
 import type { RenewalRequest } from '../../src/protocol.js';
 import type { Stored } from '../session/stored.js';
-import type { StoreParts } from '../session/token-store.js';
+import type { TokenStoreInternals } from '../session/token-store.js';
 import type { Next } from './operation.js';
 import { type Answer, readAnswer } from './response.js';
 import type { RouterPath } from './router-path.js';
@@ -26,7 +26,7 @@ export interface Renewal {
 }
 
 export function createRenewal(
-  store: StoreParts,
+  store: TokenStoreInternals,
   router: RouterPath,
   responseHeader: string,
 ): Renewal {

@@ -5,6 +5,7 @@ import {
   readSessionHeader,
   SESSION_HEADER,
 } from '../../src/protocol.js';
+import { responseHeadersIn } from '../compat/trpc-client.js';
 import { type InSession, type Mode, readSession } from '../session/stored.js';
 import type { CallResult } from './operation.js';
 import type { AuthAction } from './router-path.js';
@@ -32,7 +33,7 @@ export function readAnswer(
   action: AuthAction['name'] | undefined,
   { meta, data, error }: CallResult,
 ): Answer {
-  const headers = headersIn(meta);
+  const headers = responseHeadersIn(meta);
   const note = readSessionHeader(headers?.get(SESSION_HEADER));
   // A stream's headers leave before a login ends, and a socket has none, so the result has the token too.
   const returnsToken = action === 'login' || action === 'refresh';
@@ -56,19 +57,10 @@ export function readAnswer(
 
 /** Whether the server could write to a mutation's response, on which it always sets `no-store`. */
 export const writesHeaders = (meta: unknown): boolean =>
-  headersIn(meta)?.get('cache-control')?.includes('no-store') === true;
+  responseHeadersIn(meta)?.get('cache-control')?.includes('no-store') === true;
 
 /** Whether the server says that it has received only one of the session's two cookies. */
 export function hasOneCookie(meta: unknown): boolean {
-  const note = readSessionHeader(headersIn(meta)?.get(SESSION_HEADER));
+  const note = readSessionHeader(responseHeadersIn(meta)?.get(SESSION_HEADER));
   return note?.kind === 'refused' && note.hasOneCookie === true;
 }
-
-/** By shape, as React Native and `node-fetch` have `Headers` of their own. */
-function headersIn(meta: unknown): Pick<Headers, 'get'> | undefined {
-  const headers = isObject(meta) && isObject(meta.response) ? meta.response.headers : undefined;
-  return isHeaders(headers) ? headers : undefined;
-}
-
-const isHeaders = (value: unknown): value is Pick<Headers, 'get'> =>
-  isObject(value) && typeof value.get === 'function';

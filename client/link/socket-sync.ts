@@ -2,7 +2,7 @@ import type { Operation } from '@trpc/client';
 import { SOCKET_CLOSING, SYNC_SOCKET } from '../../src/protocol.js';
 import type { State } from '../session/machine.js';
 import type { InSession } from '../session/stored.js';
-import type { StoreParts } from '../session/token-store.js';
+import type { TokenStoreInternals } from '../session/token-store.js';
 import { after } from '../timers.js';
 import { type Next, ownOperation } from './operation.js';
 import { renewalIntervalMs } from './renewal.js';
@@ -35,7 +35,7 @@ function isGoodEnough({ stored: given, generation }: State, now: State): boolean
   return given.version === stored.version && Object.is(intervalOf(given), intervalOf(stored));
 }
 
-export function createSocketSync(store: StoreParts, router: RouterPath): SocketSync {
+export function createSocketSync(store: TokenStoreInternals, router: RouterPath): SocketSync {
   const { session } = store;
   let syncedIn: State | undefined;
   // A socket's cookies are from before it asked for `connectionParams`, and a login may lie between.

@@ -1,8 +1,8 @@
 import { type Operation, TRPCClientError } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { observable, type Unsubscribable } from '@trpc/server/observable';
-import { isObject } from '../../src/json.js';
 import { readRefusalTag, UNAVAILABLE_MESSAGE } from '../../src/protocol.js';
+import { isBrokenEventStream, isFromSocket } from '../compat/trpc-client.js';
 import { type Stored, sidOf } from '../session/stored.js';
 import { after, backOffMs } from '../timers.js';
 import type { Link } from './link.js';
@@ -43,9 +43,8 @@ export function openSubscription(link: Link, op: Operation, next: Next): Results
       socket.bringUpToDate(op, next);
       inner = next(attempt).subscribe({
         next(envelope) {
-          // Only `wsLink` answers with the operation's own context, and it does so before it sends.
-          const isOverSocket = envelope.context === op.context;
-          const behind = isOverSocket && socket.errorIfBehind(session.state.generation);
+          const behind =
+            isFromSocket(envelope, op) && socket.errorIfBehind(session.state.generation);
           if (behind) fail(behind);
           const { result } = envelope;
           if ('id' in result) lastEventId = result.id ?? lastEventId;
@@ -64,7 +63,8 @@ export function openSubscription(link: Link, op: Operation, next: Next): Results
     async function recover(error: TRPCClientError<AnyTRPCRouter>): Promise<void> {
       const fingerprint = readRefusalTag(error.message);
       if (fingerprint) return resumeAfter(error, fingerprint);
-      const willPass = (hasStarted && isBrokenStream(error)) || (await isOutage(link, error, next));
+      const willPass =
+        (hasStarted && isBrokenEventStream(error)) || (await isOutage(link, error, next));
       if (!willPass) throw error;
       retryLater(error);
     }
@@ -111,13 +111,6 @@ async function isOutage(
   const me = await router.call(next, { type: 'query', name: 'me' });
   return me.error?.data?.code === 'SERVICE_UNAVAILABLE';
 }
-
-/**
- * An `EventSource` reconnects by itself, but gives up for good at a proxy's error page. Its event is the
- * error's `cause`, or in older versions of tRPC its `shape`.
- */
-const isBrokenStream = ({ cause, shape }: TRPCClientError<AnyTRPCRouter>): boolean =>
-  [cause, shape].some((event) => isObject(event) && event.type === 'error');
 
 /** The same subscription once more. tRPC takes `lastEventId` as a member of the input. */
 function resumed(op: Operation, lastEventId: string | undefined): Operation {

@@ -1,34 +1,32 @@
-// Keeps other users' data from entering the query cache. It compares no clocks: what this page writes
-// carries its owner's stamp, and what a server sends is judged by who has used the page.
+// Keeps other users' data out of the query cache, without comparing clocks. Each entry that this page
+// writes is tagged with its owner. Data from a server has no tag, so it is judged by who has used the page.
 
 import type { Mutation, Query, QueryCache, QueryClient, QueryState } from '@tanstack/react-query';
-import { NOBODY, type Owner, SOMEONE } from '../auth-store/owner.js';
-import { guardArrivals } from '../compat/react-query.js';
+import { NOBODY, type Owner, UNKNOWN_USER } from '../auth-store/owner.js';
+import { checkReactQuery, extendState, guardHydration } from '../compat/react-query.js';
 import type { QueryPause } from './query-pause.js';
 
 /** A member of an entry's state, since persisters store that whole. */
-const STAMP = 'essentialsOwner';
+const OWNER_TAG = 'essentialsOwner';
 
-export const stamped = <TState extends object>(state: TState, owner: Owner): TState => ({
-  ...state,
-  [STAMP]: owner,
-});
+export const ownerTag = (owner: Owner): object => ({ [OWNER_TAG]: owner });
 
-const stampOf = (state: object): unknown => (STAMP in state ? state[STAMP] : undefined);
+const taggedOwnerOf = (state: object): unknown =>
+  OWNER_TAG in state ? state[OWNER_TAG] : undefined;
 
 export interface CacheOwner {
   /** Unset until it is known. */
   readonly current: Owner | undefined;
-  /** Whether a persister is at work, so that an entry with no stamp may be anybody's. */
+  /** Whether a persister is at work, so that an entry with no tag may be anybody's. */
   isRestoring: boolean;
-  /** That of the provider which was mounted last. */
+  /** The pause of the provider that was mounted last. */
   pause?: QueryPause;
   /** Whether restored entries are waiting for the owner to be known. */
   isWaiting(): boolean;
   set(owner: Owner, previous: Owner | undefined): void;
 }
 
-interface Start {
+interface InitialOwner {
   owner: Owner | undefined;
   /** Whom the server has rendered this page for, if that is known. */
   renderedFor: Owner | undefined;
@@ -37,14 +35,18 @@ interface Start {
 const owners = new WeakMap<QueryCache, CacheOwner>();
 
 /** One for each cache, which can outlive a provider. A server's cache needs none. */
-export function cacheOwnerOf(queryClient: QueryClient, start: Start): CacheOwner | undefined {
+export function cacheOwnerOf(
+  queryClient: QueryClient,
+  start: InitialOwner,
+): CacheOwner | undefined {
   if (typeof window === 'undefined') return undefined;
   const cache = queryClient.getQueryCache();
   if (!owners.has(cache)) owners.set(cache, createCacheOwner(queryClient, start));
   return owners.get(cache);
 }
 
-function createCacheOwner(queryClient: QueryClient, start: Start): CacheOwner {
+function createCacheOwner(queryClient: QueryClient, start: InitialOwner): CacheOwner {
+  checkReactQuery();
   const queries = queryClient.getQueryCache();
   const mutations = queryClient.getMutationCache();
   let { owner } = start;
@@ -55,42 +57,42 @@ function createCacheOwner(queryClient: QueryClient, start: Start): CacheOwner {
   /** Queries that must be fetched from here as soon as they are in use. */
   const outdated = new WeakSet<Query>();
   /** Queries that took a server's data before the owner was known. */
-  const unjudged = new Set<Query>();
+  const unchecked = new Set<Query>();
 
-  /** Whose data a server's payload may hold, at worst. */
-  function worstSender(): 'owner' | 'nobody' | 'another-user' {
+  /** A server's payload does not say which user it was for, so assume the least safe of this page's users. */
+  function assumedPayloadUser(): 'owner' | 'nobody' | 'another-user' {
     const others = [...pageUsers].filter((user) => user !== undefined && user !== owner);
     if (owner === undefined || others.length === 0) return 'owner';
     return others.every((user) => user === NOBODY) ? 'nobody' : 'another-user';
   }
 
-  function stamp(entry: Query | Mutation): void {
-    entry.state = stamped(entry.state, owner ?? SOMEONE);
+  function tag(entry: Query | Mutation): void {
+    extendState(entry, ownerTag(owner ?? UNKNOWN_USER));
   }
 
-  /** Claims what the page made before it knew its owner. Each tells the cache, so that it is saved again. */
+  /** Claims what the page made before it knew its owner. Each change notifies the cache, so that it is saved again. */
   function claimEntries(claimant: Owner): void {
-    const isUnclaimed = ({ state }: Query | Mutation) => stampOf(state) === SOMEONE;
-    for (const query of queries.getAll().filter(isUnclaimed)) query.setState(stamped({}, claimant));
+    const isUnclaimed = ({ state }: Query | Mutation) => taggedOwnerOf(state) === UNKNOWN_USER;
+    for (const query of queries.getAll().filter(isUnclaimed)) query.setState(ownerTag(claimant));
     for (const mutation of mutations.getAll().filter(isUnclaimed)) {
-      stamp(mutation);
+      tag(mutation);
       mutations.notify({ type: 'added', mutation });
     }
   }
 
-  const isOwner = (writer: unknown) => writer === owner && writer !== SOMEONE;
+  const isOwner = (writer: unknown) => writer === owner && writer !== UNKNOWN_USER;
 
   function admitsState(query: Query, state: Partial<QueryState>): boolean {
-    const writer = stampOf(state);
+    const writer = taggedOwnerOf(state);
     if (writer !== undefined) {
       if (owner === undefined) waiting.push(() => restoreLate(query, state));
       return isOwner(writer);
     }
-    const sender = cacheOwner.isRestoring ? 'another-user' : worstSender();
-    if (sender !== 'owner') markOutdated(query);
-    else if (owner === undefined) unjudged.add(query);
-    // Nobody's data harms no one, and the server's HTML shows it, so it fills an empty query.
-    return sender === 'owner' || (sender === 'nobody' && query.state.data === undefined);
+    const payloadUser = cacheOwner.isRestoring ? 'another-user' : assumedPayloadUser();
+    if (payloadUser !== 'owner') markOutdated(query);
+    else if (owner === undefined) unchecked.add(query);
+    // Data fetched while signed out is harmless, and the server's HTML shows it, so it may fill an empty query.
+    return payloadUser === 'owner' || (payloadUser === 'nobody' && query.state.data === undefined);
   }
 
   function restoreLate(query: Query, state: Partial<QueryState>): void {
@@ -99,14 +101,14 @@ function createCacheOwner(queryClient: QueryClient, start: Start): CacheOwner {
   }
 
   function admitsStream(query: Query): boolean {
-    if (worstSender() === 'owner') return true;
+    if (assumedPayloadUser() === 'owner') return true;
     markOutdated(query);
     return false;
   }
 
   function admitsMutation(mutation: Mutation): boolean {
-    const writer = stampOf(mutation.state);
-    if (writer === undefined) return !cacheOwner.isRestoring && worstSender() === 'owner';
+    const writer = taggedOwnerOf(mutation.state);
+    if (writer === undefined) return !cacheOwner.isRestoring && assumedPayloadUser() === 'owner';
     if (owner !== undefined) return isOwner(writer);
     waiting.push(() => {
       if (!isOwner(writer)) return;
@@ -144,16 +146,16 @@ function createCacheOwner(queryClient: QueryClient, start: Start): CacheOwner {
       owner = next;
       pageUsers.add(previous).add(next);
       claimEntries(next);
-      if (worstSender() !== 'owner') for (const query of unjudged) markOutdated(query);
-      unjudged.clear();
+      if (assumedPayloadUser() !== 'owner') for (const query of unchecked) markOutdated(query);
+      unchecked.clear();
       for (const release of waiting.splice(0)) release();
     },
   };
 
   // A boundary above the provider, or a restore outside React, has come first.
   const early = queries.getAll();
-  guardArrivals(queryClient, {
-    onOwnEntry: stamp,
+  guardHydration(queryClient, {
+    onNewEntry: tag,
     admitsState,
     admitsStream,
     admitsMutation,
@@ -164,11 +166,11 @@ function createCacheOwner(queryClient: QueryClient, start: Start): CacheOwner {
     const { state } = query;
     const isEmpty = state.data === undefined && state.fetchStatus === 'idle';
     const isAdmitted = isEmpty || admitsState(query, state);
-    stamp(query);
+    tag(query);
     if (!isAdmitted) query.setState({ data: undefined, dataUpdatedAt: 0, status: 'pending' });
   }
   for (const mutation of mutations.getAll()) {
-    if (admitsMutation(mutation)) stamp(mutation);
+    if (admitsMutation(mutation)) tag(mutation);
     else mutations.remove(mutation);
   }
   queries.subscribe(({ query }) => fetchIfOutdated(query));

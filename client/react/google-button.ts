@@ -1,7 +1,6 @@
 import { createElement, type ReactElement, useCallback, useEffect, useRef, useState } from 'react';
 import type { Method } from '../../src/core/types.js';
-import { addButton, prepareGoogle, showOneTap } from './google-page.js';
-import type { GoogleId } from './google-script.js';
+import { addButton, type GoogleId, prepareGoogle, showOneTap } from './google-identity.js';
 import { useAuth } from './provider.js';
 
 /** Props of `GoogleSignInButton`. */
@@ -18,7 +17,7 @@ export interface GoogleSignInButtonProps {
   button?: Record<string, string | number>;
   /** The nonce of your Content Security Policy, for the script tag. */
   cspNonce?: string;
-  /** Hears of a blocked script or a failed login. The button shows the message as well. */
+  /** Called for a blocked script or a failed login. The button shows the message as well. */
   onError?: Method<(error: Error) => void>;
 }
 

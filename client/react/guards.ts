@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
+import { warnOfUnknownProps } from './props.js';
 import { useAuth } from './provider.js';
-import { warnOfUnknownProps } from './warn.js';
 
 /**
  * Renders its children for a signed-in user, and with `role` only for one who has that role, or any

@@ -1,9 +1,9 @@
 import { type DehydratedState, HydrationBoundary } from '@tanstack/react-query';
 import { createElement, type ReactElement, type ReactNode, useMemo } from 'react';
 import { type Owner, ownerOfId } from '../auth-store/owner.js';
-import { stamped } from './cache-owner.js';
+import { ownerTag } from './cache-owner.js';
+import { warn, warnOfUnknownProps } from './props.js';
 import { useAuth } from './provider.js';
-import { warn, warnOfUnknownProps } from './warn.js';
 
 /**
  * React Query's `HydrationBoundary`, for queries that the server prefetched as one user. It says
@@ -24,16 +24,19 @@ export function AuthHydrationBoundary(props: {
   const { status, user } = useAuth();
   const owner = ownerOfId(props.userId);
   const isForUser = (user?.id ?? null) === (props.userId ?? null);
-  // While the user is not known, nobody's data is treated like that of a plain boundary.
+  // While the user is not known, data that was fetched while signed out is treated like that of a plain boundary.
   const isKnown = status !== 'loading';
   const state = useMemo(() => {
     if (!isForUser) return undefined;
-    return isKnown && props.state?.queries ? stampedFor(owner, props.state) : props.state;
+    return isKnown && props.state?.queries ? taggedFor(owner, props.state) : props.state;
   }, [isForUser, isKnown, owner, props.state]);
   return createElement(HydrationBoundary, { state }, props.children);
 }
 
-const stampedFor = (owner: Owner, state: DehydratedState): DehydratedState => ({
+const taggedFor = (owner: Owner, state: DehydratedState): DehydratedState => ({
   ...state,
-  queries: state.queries.map((query) => ({ ...query, state: stamped(query.state, owner) })),
+  queries: state.queries.map((query) => ({
+    ...query,
+    state: { ...query.state, ...ownerTag(owner) },
+  })),
 });

@@ -1,14 +1,17 @@
+// The props of AuthProvider, and checks for the mistakes that no compiler has caught.
+
 import type { ReactNode } from 'react';
 import { isObject } from '../../src/json.js';
-import { partsOf, type TokenStore } from '../session/token-store.js';
+import { type AuthStore, authInternalsOf } from '../auth-store/auth-store.js';
+import { createWarn, PREFIX } from '../errors.js';
+import type { TokenStore } from '../session/token-store.js';
 import type { AppUser, AuthClient } from './types.js';
-import { warn, warnOfUnknownProps } from './warn.js';
 
 /** Props of `AuthProvider`. `client`, `tokens` and `offline` are read once. */
 export interface AuthProviderProps {
   /** Where `authRouter` is on your tRPC client: `trpcClient.auth`, or the client if it is merged. */
   client: AuthClient;
-  /** The store that the client's `authLink` has. */
+  /** The token store that the client's `authLink` has. */
   tokens: TokenStore;
   /** In cookie mode, the user that the server has rendered for. */
   initialUser?: AppUser | null | undefined;
@@ -22,15 +25,31 @@ export interface AuthProviderProps {
   children?: ReactNode;
 }
 
-const NAMES = ['client', 'tokens', 'initialUser', 'offline', 'onUserChange'];
+/** Props of an `AuthProvider` that shares its store with the rest of the app. */
+export interface AuthProviderStoreProps extends Partial<AuthProviderProps> {
+  /** From `createAuthStore`, in place of `client` and `tokens`. It is read once. */
+  store: AuthStore<AppUser>;
+}
 
-/** For the slips that no compiler has caught. */
-export function checkProps(props: AuthProviderProps): void {
-  const { client, tokens, initialUser, offline, onUserChange } = props;
-  const needs = (what: string) => new TypeError(`trpc-essentials: <AuthProvider> needs ${what}.`);
+export type ProviderProps = (AuthProviderProps & { store?: undefined }) | AuthProviderStoreProps;
+
+export const warn = createWarn();
+
+export function warnOfUnknownProps(component: string, props: object, known: string[]): void {
+  for (const name of Object.keys(props)) {
+    if (name === 'children' || known.includes(name)) continue;
+    warn(`<${component}> has no prop \`${name}\`. It takes: ${[...known, 'children'].join(', ')}.`);
+  }
+}
+
+const NAMES = ['store', 'client', 'tokens', 'initialUser', 'offline', 'onUserChange'];
+
+/** `createAuthStore` checks `client` and `tokens`. */
+export function checkProps(props: ProviderProps): void {
+  const { store, initialUser, offline, onUserChange } = props;
+  const needs = (what: string) => new TypeError(`${PREFIX}<AuthProvider> needs ${what}.`);
   warnOfUnknownProps('AuthProvider', props, NAMES);
-  if (!client) throw needs('client={trpcClient.auth}');
-  if (!tokens || !partsOf(tokens)) throw needs('tokens={tokens}, from `createTokenStore()`');
+  if (store && !authInternalsOf(store)) throw needs('store={store}, from `createAuthStore()`');
   if (initialUser && !(isObject(initialUser) && typeof initialUser.id === 'string')) {
     throw needs('a user or null as `initialUser`. An `await` may be missing');
   }

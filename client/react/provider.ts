@@ -1,5 +1,7 @@
 import {
+  focusManager,
   IsRestoringProvider,
+  onlineManager,
   type QueryClient,
   useIsRestoring,
   useQueryClient,
@@ -16,82 +18,76 @@ import {
   useState,
   useSyncExternalStore,
 } from 'react';
-import { createActions } from '../auth-store/actions.js';
-import { createAuthState, LOADING, type OwnerEvent } from '../auth-store/current-user.js';
-import { NOBODY, ownerOfId, SOMEONE } from '../auth-store/owner.js';
-import { createRedirect, IDLE } from '../auth-store/redirect.js';
-import { hasNextRouter, noteUserLeft, useRouterRefresh, watchBack } from '../compat/next.js';
-import { partsOf } from '../session/token-store.js';
+import { authInternalsOf, createAuthStore } from '../auth-store/auth-store.js';
+import { hasSameJson, type OwnerEvent, statusOf } from '../auth-store/current-user.js';
+import { NOBODY, ownerOfPage, UNKNOWN_USER } from '../auth-store/owner.js';
+import type { AuthActions, AuthState } from '../auth-store/types.js';
+import { isAppRouter } from '../compat/next.js';
+import { emptyQueryCache } from '../compat/react-query.js';
+import { packageError } from '../errors.js';
+import { createObserved } from '../observed.js';
 import { cacheOwnerOf } from './cache-owner.js';
-import { stopAutomaticSignIn } from './google-script.js';
-import { type AuthProviderProps, checkProps } from './props.js';
-import { dropLateData, dropUserData, stopRetryingRefusals } from './query-cache.js';
+import { stopAutomaticSignIn } from './google-identity.js';
+import { markPagesAsOld, useRouterRefresh, watchBack } from './next-router.js';
+import { checkProps, type ProviderProps } from './props.js';
+import { dropLateData, stopRetryingRefusals } from './query-cache.js';
 import { createQueryPause, type QueryPause, refreshByApp, useOutdatedPage } from './query-pause.js';
-import type { AuthActions, AuthRedirect, AuthStatus } from './types.js';
+import type { AppUser } from './types.js';
 
-/** What `useAuth` gives. */
-export type UseAuthResult = AuthStatus & AuthActions & AuthRedirect;
+/** What `useAuth` returns. */
+export type UseAuthResult = AuthState<AppUser> & AuthActions<AppUser>;
 
 const AuthContext = createContext<UseAuthResult | null>(null);
 
 /**
  * Tracks who is signed in, and keeps everybody else's data out of the query cache. It goes inside
- * `QueryClientProvider`.
+ * `QueryClientProvider`, and takes either `client` and `tokens`, or a `store` from `createAuthStore`.
  *
  * @example
  * <AuthProvider client={trpcClient.auth} tokens={tokens}>{children}</AuthProvider>
  */
-export function AuthProvider(props: AuthProviderProps): ReactElement {
+export function AuthProvider(props: ProviderProps): ReactElement {
   const queryClient = useQueryClient();
   const latestProps = useRef(props);
   const refreshRouter = useRouterRefresh();
   const [pause] = useState(createQueryPause);
   const [isPageOutdated, markRendered] = useOutdatedPage(pause);
-  const [{ state, actions, redirect, cache, refetches }] = useState(() =>
+  const [{ store, serverState, cache, userChanges, refetches, connect }] = useState(() =>
     setUp(queryClient, latestProps, { refreshRouter, pause, markRendered }),
   );
-  const status = useSyncExternalStore(state.subscribe, state.get, () => state.initial);
-  const { phase, error: signInError } = useSyncExternalStore(
-    redirect.subscribe,
-    redirect.get,
-    () => IDLE,
-  );
-  // Whoever was here before the redirect, or nobody, is about to be replaced.
-  const shown = phase === 'finishing' ? LOADING : status;
+  const { currentUser, redirect, actions } = authInternalsOf(store);
+  useEffectBeforeChildren(redirect.hideResult, []);
+  useEffect(connect, []);
+  useEffect(watchBack, []);
+  const state = useSyncExternalStore(store.subscribe, store.get, () => serverState);
+  const userChangeCount = useSyncExternalStore(userChanges.subscribe, userChanges.get, () => 0);
 
-  // It starts after the first render, whose boundaries hold the server's data and no persister's.
+  // Set only after the first render, whose boundaries have the server's data and no persister's.
   const isRestoring = useIsRestoring();
   if (cache && !isRestoring) cache.isRestoring = false;
   useEffect(() => {
     if (cache) cache.isRestoring = isRestoring;
   }, [cache, isRestoring]);
-  const isWaiting = useSyncExternalStore(state.subscribe, cache?.isWaiting ?? never, never);
+  const isWaiting = useSyncExternalStore(userChanges.subscribe, cache?.isWaiting ?? never, never);
 
-  useEffect(state.start, []);
-  useEffect(watchBack, []);
-  useEffect(() => void resumeLogouts(latestProps.current), []);
-  useEffectBeforeChildren(redirect.hideResult, []);
-  useEffect(redirect.begin, []);
   useEffect(() => {
-    const renderedFor = renderedForOf(props);
-    const isNew = renderedFor !== renderedForOf(latestProps.current);
+    const { initialUser } = props;
+    const isNew = !hasSameJson(initialUser, latestProps.current.initialUser);
     latestProps.current = props;
-    if (isNew && renderedFor !== undefined) state.onRenderedFor(renderedFor);
+    if (isNew && initialUser !== undefined) currentUser.onRenderedFor(initialUser);
   });
   // After the render, so that what a sign-out has unmounted is not fetched just to be refused.
   useEffect(() => {
-    if (status !== state.get() || pause.ended()) return;
+    if (state !== store.get() || userChangeCount !== userChanges.get() || pause.ended()) return;
     for (const refetch of refetches.splice(0)) refetch();
   });
 
-  const value = useMemo(
-    () => ({ ...shown, ...actions, ...(signInError && { signInError }) }),
-    [shown, actions, signInError],
-  );
+  // A change of user empties the cache, so readers render again even if the status stays `loading`.
+  const value = useMemo(() => ({ ...state, ...actions }), [state, actions, userChangeCount]);
   return createElement(
     AuthContext.Provider,
     { value },
-    // Queries do not fetch what a persister is about to give them, or for a page that is about to go.
+    // Queries do not fetch what a persister is about to restore, or for a page that is about to go.
     createElement(
       IsRestoringProvider,
       { value: isRestoring || isWaiting || isPageOutdated },
@@ -105,83 +101,117 @@ const useEffectBeforeChildren = typeof window === 'undefined' ? useEffect : useL
 
 const never = () => false;
 
-/** The link takes up an earlier page's failed logout at its first call, and a signed-out page may make none. */
-async function resumeLogouts({ client, tokens }: AuthProviderProps): Promise<void> {
-  const pending = await partsOf(tokens).pendingLogouts.list();
-  if (pending.length > 0) await client.me.query().catch(() => {});
-}
-
-const renderedForOf = ({ initialUser }: AuthProviderProps) =>
-  initialUser === undefined ? undefined : ownerOfId(initialUser?.id);
-
 /** How the page is rendered again for another user. */
 interface PageRefresh {
-  refreshRouter: (alongside: () => void) => void;
+  refreshRouter: (alongside?: () => void) => void;
   pause: QueryPause;
   markRendered: (count: number) => void;
 }
 
-/** Joins the session, the server and the query cache. */
+/** Joins the auth store to the query cache and the router. */
 function setUp(
   queryClient: QueryClient,
-  props: { readonly current: AuthProviderProps },
+  props: { readonly current: ProviderProps },
   { refreshRouter, pause, markRendered }: PageRefresh,
 ) {
-  checkProps(props.current);
+  const first = props.current;
+  checkProps(first);
   stopRetryingRefusals(queryClient);
-  const { client, tokens, initialUser, offline } = props.current;
-  const { session } = partsOf(tokens);
-  const isCookieMode = session.state.mode === 'cookie';
-  const pageOwner = renderedForOf(props.current);
+  const store = first.store ?? createAuthStore({ client: first.client, tokens: first.tokens });
+  const isOwnStore = store !== first.store;
+  const { currentUser, redirect, initialUser: userOfStore } = authInternalsOf(store);
+  const { initialUser: pageUser = userOfStore, offline } = first;
+  const isCookieMode = currentUser.mode === 'cookie';
+  const isRenderedByNext = () => isCookieMode && isAppRouter();
+
+  const pageOwner = ownerOfPage(pageUser);
   // A Bearer token does not travel with a page load.
   const renderedFor = pageOwner ?? (isCookieMode ? undefined : NOBODY);
   const cache = cacheOwnerOf(queryClient, { owner: pageOwner, renderedFor });
-  if (cache) cache.pause = pause;
   const initialOwner = cache?.current ?? pageOwner;
+  // A provider that mounts again, on Back, may bring the user of an old page.
+  const initialUser = initialOwner === pageOwner ? pageUser : undefined;
+  const userChanges = createObserved(0);
   const refetches: (() => void)[] = [];
 
-  function onOwner({ owner, previous, expired, isFirstCheck }: OwnerEvent): void {
+  /** Returns whether the event is a change of user. */
+  function updateCache({ owner, previous, expired }: OwnerEvent): boolean {
     const isChange = previous !== undefined && previous !== owner;
     if (isChange) {
-      if (owner === NOBODY && !expired) stopAutomaticSignIn();
-      refetches.push(dropUserData(queryClient, expired));
+      refetches.push(emptyQueryCache(queryClient, expired));
       if (previous !== NOBODY) dropLateData(queryClient);
-      if (previous !== NOBODY && isCookieMode) noteUserLeft();
+      if (previous !== NOBODY && isCookieMode) markPagesAsOld();
     }
     cache?.set(owner, previous);
-    // A page that is always rendered for nobody would otherwise reload for ever.
-    const isOnlyPageLoad = isFirstCheck && previous === NOBODY;
-    if (!isChange || isOnlyPageLoad || owner === SOMEONE) return;
-    refreshPage({ hasUserLeft: previous !== NOBODY });
+    return isChange;
   }
 
-  function refreshPage({ hasUserLeft }: { hasUserLeft: boolean }): void {
+  function onOwner(event: OwnerEvent): void {
+    const { owner, previous, expired, isFirstCheck } = event;
+    const isChange = updateCache(event);
+    if (isChange && owner === NOBODY && !expired) stopAutomaticSignIn();
+    // A page that is always rendered for nobody would otherwise reload for ever.
+    const isOnlyPageLoad = isFirstCheck && previous === NOBODY;
+    if (isChange && !isOnlyPageLoad && owner !== UNKNOWN_USER) refreshPage(previous !== NOBODY);
+    // Also without a change, as restored queries may have been waiting for the owner to be known.
+    userChanges.set(userChanges.get() + (isChange ? 1 : 0));
+  }
+
+  function refreshPage(hasUserLeft: boolean): void {
     const { onUserChange } = props.current;
-    const isByNext = isCookieMode && hasNextRouter();
-    if (hasUserLeft && (isByNext || onUserChange)) pause.begin();
-    const count = pause.count();
-    const resume = () => markRendered(count);
-    // Each on its own, so that an error in it stops nothing here.
+    const isByNext = isRenderedByNext();
+    const resume = () => markRendered(pauseCount);
+    // Microtasks, so that an error in one stops nothing here. They are queued before React's render.
     if (isByNext) {
       queueMicrotask(() => redirect.unlessLeaving(() => refreshRouter(resume)));
       queueMicrotask(() => onUserChange?.());
     } else if (onUserChange) {
       queueMicrotask(() => refreshByApp(onUserChange, resume));
     }
+    if (hasUserLeft && (isByNext || onUserChange)) pause.begin();
+    const pauseCount = pause.count.get();
   }
 
-  const state = createAuthState({
-    client,
-    session,
-    // A provider that mounts again, on Back, may bring the user of an old page.
-    initialUser: initialOwner === pageOwner ? initialUser : undefined,
-    initialOwner,
-    offline: offline === true,
-    onOwner,
-  });
-  const actions = createActions(client, tokens, state);
-  const redirect = createRedirect(client, tokens, actions);
-  return { state, actions: { ...actions, signIn: redirect.signIn }, redirect, cache, refetches };
+  /** Server components show the profile too, unless they have just brought the new one. */
+  function refreshIfProfileChanged({ user }: AuthState, { user: before }: AuthState): void {
+    if (!user || user.id !== before?.id || !isRenderedByNext()) return;
+    const isNew = !hasSameJson(user, before) && !hasSameJson(user, props.current.initialUser);
+    if (isNew) refreshRouter();
+  }
+
+  /** The listener stays after an unmount, because the cache and a shared store outlive the provider. */
+  function listenForOwner(): void {
+    currentUser.ownerListeners.set(queryClient, onOwner);
+    if (cache) cache.pause = pause;
+  }
+
+  // On a server, where there is no `cache`, a render must leave nothing in a store that is shared.
+  if (cache || isOwnStore) {
+    currentUser.startFrom({ initialUser, owner: initialOwner, offline });
+    if (!currentUser.ownerListeners.has(queryClient)) {
+      // A router's guard may have used the store before this first render.
+      const missed = currentUser.missedEvent(initialOwner);
+      if (missed) updateCache(missed);
+      listenForOwner();
+    }
+  }
+
+  function connect(): () => void {
+    listenForOwner();
+    const stops = [
+      store.subscribe(refreshIfProfileChanged),
+      // React Native has no browser events. Its apps report to React Query's managers.
+      focusManager.subscribe((isFocused) => isFocused && currentUser.onReturn()),
+      onlineManager.subscribe((isOnline) => isOnline && currentUser.onOnline()),
+    ];
+    return () => {
+      for (const stop of stops) stop();
+      if (isOwnStore) currentUser.stop();
+      else currentUser.ownerListeners.set(queryClient, updateCache);
+    };
+  }
+
+  return { store, serverState: statusOf(initialUser), cache, userChanges, refetches, connect };
 }
 
 /**
@@ -192,6 +222,6 @@ function setUp(
  */
 export function useAuth(): UseAuthResult {
   const auth = useContext(AuthContext);
-  if (!auth) throw new Error('trpc-essentials: put an <AuthProvider> above this component.');
+  if (!auth) throw packageError('put an <AuthProvider> above this component.');
   return auth;
 }

@@ -1,17 +1,13 @@
 import type { QueryClient } from '@tanstack/react-query';
-
-import { isObject } from '../../src/json.js';
+import { emptyQueryCache } from '../compat/react-query.js';
+import { trpcCodeOf } from '../errors.js';
 
 const adjusted = new WeakSet<QueryClient>();
 
-/** The code of a tRPC error. */
-export const codeOf = (error: unknown): unknown =>
-  isObject(error) && isObject(error.data) ? error.data.code : undefined;
-
 const isRefusal = (error: unknown): boolean =>
-  codeOf(error) === 'UNAUTHORIZED' || codeOf(error) === 'FORBIDDEN';
+  trpcCodeOf(error) === 'UNAUTHORIZED' || trpcCodeOf(error) === 'FORBIDDEN';
 
-/** Asking again cannot turn UNAUTHORIZED or FORBIDDEN into an answer. Other errors keep their policy. */
+/** A retry cannot help with UNAUTHORIZED or FORBIDDEN. Other errors keep their policy. */
 export function stopRetryingRefusals(queryClient: QueryClient): void {
   if (adjusted.has(queryClient) || typeof window === 'undefined') return;
   adjusted.add(queryClient);
@@ -30,34 +26,7 @@ export function stopRetryingRefusals(queryClient: QueryClient): void {
   });
 }
 
-/**
- * Takes all data out of the cache and out of mounted hooks at once. `clear()` would leave it in the
- * hooks, and `resetQueries()` would bring back what the server rendered. Gives the function that
- * fetches again for those hooks that are still mounted.
- */
-export function dropUserData(queryClient: QueryClient, expired: boolean): () => void {
-  const cache = queryClient.getQueryCache();
-  const orphans = cache.getAll().flatMap((query) => {
-    // By way of 'success', or a hook that shows the previous page as a placeholder would keep it.
-    query.setState({ data: undefined, error: null, status: 'success' });
-    query.setState({ status: 'pending', dataUpdatedAt: 0 });
-    // These are about to fail with the reason, and a second attempt would fail the same way.
-    // But a suspense hook would throw that reason, before the page has had the chance to change.
-    const suspends = query.observers.some(({ options }) => options.suspense);
-    if (expired && query.state.fetchStatus === 'fetching' && !suspends) return [];
-    cache.remove(query);
-    return [...query.observers];
-  });
-  return () => {
-    for (const observer of orphans) {
-      // A suspense hook fetches when it renders, and still listens while it is hidden on its way out.
-      if (observer.hasListeners() && !observer.options.suspense)
-        observer.setOptions(observer.options);
-    }
-  };
-}
-
-/** Drops the data again whenever work that the earlier user left running has put some back. */
+/** Empties the cache again whenever a query or mutation that the previous user left running writes to it. */
 export function dropLateData(queryClient: QueryClient): void {
   const [queries, mutations] = [queryClient.getQueryCache(), queryClient.getMutationCache()];
   const running = new Set<unknown>([
@@ -71,7 +40,7 @@ export function dropLateData(queryClient: QueryClient): void {
   function settle(work: unknown, hasWritten: boolean): void {
     if (!running.delete(work)) return;
     if (running.size === 0) for (const unsubscribe of subscriptions) unsubscribe();
-    if (hasWritten) dropUserData(queryClient, false)();
+    if (hasWritten) emptyQueryCache(queryClient)();
   }
   const subscriptions = [
     queries.subscribe(({ type, query }) => {

@@ -3,6 +3,7 @@
 // refusal at the whole app. So the old page's queries are paused, and only the new page's fetch.
 
 import { useEffect, useState, useSyncExternalStore } from 'react';
+import { createObserved } from '../observed.js';
 import { after } from '../timers.js';
 
 /** A router may itself be waiting for a paused query, so the pause must end without it. */
@@ -11,26 +12,20 @@ const LONGEST_WAIT_MS = 5000;
 export type QueryPause = ReturnType<typeof createQueryPause>;
 
 export function createQueryPause() {
-  const listeners = new Set<() => void>();
   /** How many pauses have begun. */
-  let count = 0;
+  const count = createObserved(0);
   let ended: Promise<void> | undefined;
   let resolveEnded: (() => void) | undefined;
 
   return {
-    count: () => count,
+    count,
     /** Resolves when the current pause ends. Undefined while there is none. */
     ended: () => ended,
-    subscribe(listener: () => void) {
-      listeners.add(listener);
-      return () => void listeners.delete(listener);
-    },
     begin(): void {
-      count++;
       ended ??= new Promise((resolve) => {
         resolveEnded = resolve;
       });
-      for (const listener of listeners) listener();
+      count.set(count.get() + 1);
     },
     end(): void {
       resolveEnded?.();
@@ -40,18 +35,18 @@ export function createQueryPause() {
 }
 
 /**
- * Returns whether this render is of an outdated page, and a function to call with the `count()` that
+ * Returns whether this render is of an outdated page, and a function to call with the `count` that
  * a new page is for. Inside a router's transition, that call affects only the render of the new page,
  * which can then fetch what it needs before React shows it.
  */
 export function useOutdatedPage(pause: QueryPause): [boolean, (count: number) => void] {
-  const count = useSyncExternalStore(pause.subscribe, pause.count, () => 0);
+  const count = useSyncExternalStore(pause.count.subscribe, pause.count.get, () => 0);
   const [renderedCount, setRenderedCount] = useState(0);
   const [markRendered] = useState(
     () => (next: number) => setRenderedCount((last) => Math.max(last, next)),
   );
   useEffect(() => {
-    if (renderedCount === pause.count()) pause.end();
+    if (renderedCount === pause.count.get()) pause.end();
   }, [pause, renderedCount]);
   useEffect(() => pause.end, [pause]);
   return [renderedCount < count, markRendered];

@@ -1,6 +1,7 @@
 import type { TRPC_ERROR_CODE_KEY } from '@trpc/server';
 import { isObject } from '../../src/json.js';
 import { REDIRECT_FAILURES, type RedirectFailure, readFailureTag } from '../../src/protocol.js';
+import { PREFIX, trpcCodeOf } from '../errors.js';
 
 /** One of the redirect's own codes, or the tRPC code with which the server has refused. */
 export type SignInErrorCode =
@@ -19,20 +20,21 @@ export class SignInError extends Error {
   }
 }
 
-export const errorOf = (failure: RedirectFailure, options?: { cause: unknown }): SignInError =>
-  new SignInError(failure, REDIRECT_FAILURES[failure], options);
+export const errorOfFailure = (
+  failure: RedirectFailure,
+  options?: { cause: unknown },
+): SignInError => new SignInError(failure, REDIRECT_FAILURES[failure], options);
 
-/** Takes the error of a call, which becomes the cause. */
-export function errorOfCall(cause: unknown): SignInError {
+/** Wraps the error of a tRPC call, which becomes the cause. */
+export function signInErrorOf(cause: unknown): SignInError {
   if (cause instanceof SignInError) return cause;
-  const { message, data } = isObject(cause) ? cause : {};
-  const text = String(message);
+  const text = String(isObject(cause) ? cause.message : undefined);
   const failure = readFailureTag(text);
-  if (failure) return errorOf(failure, { cause });
-  // The cast holds: that is where tRPC puts its code. There is none if the server has not answered.
-  const code = isObject(data) ? (data.code as TRPC_ERROR_CODE_KEY | undefined) : undefined;
+  if (failure) return errorOfFailure(failure, { cause });
+  // The cast is safe: tRPC puts only its own codes there.
+  const code = trpcCodeOf(cause) as TRPC_ERROR_CODE_KEY | undefined;
   if (code) return new SignInError(code, text, { cause });
-  // The link and the React provider start a message like this when a login has left no session.
-  const hasNoSession = text.startsWith('trpc-essentials:');
+  // The link and the auth store start a message like this when a login has left no session.
+  const hasNoSession = text.startsWith(PREFIX);
   return new SignInError(hasNoSession ? 'NO_SESSION' : 'SERVICE_UNAVAILABLE', text, { cause });
 }

@@ -1,29 +1,55 @@
 // What a session needs of a browser. Elsewhere each of these does nothing.
 
 import { readLogoutMark, writeLogoutMark } from '../../src/protocol.js';
-import type { TokenStorage } from './storage.js';
 
 /** Longer than any session is likely to last. The server deletes it once it has the logout. */
 const LOGOUT_COOKIE_SECONDS = 9_999_999;
 const MAX_LOGOUT_COOKIES = 3;
 
-export function browserStorage(): TokenStorage | undefined {
+/** Returns `undefined` if there is no browser, or if it blocks storage or `use` throws. */
+export function withLocalStorage<T>(use: (storage: Storage) => T): T | undefined {
   try {
     // Newer Node and Deno have a `localStorage` too, which all users would share, but no `window`.
-    return window.localStorage;
+    return use(window.localStorage);
   } catch {
-    // No browser, or one that blocks storage.
     return undefined;
   }
 }
 
-/** Calls `listener` when another tab may have changed the storage. Gives the function that stops that. */
-export function watchOtherTabs(listener: () => void): () => void {
-  // A page that comes back from the back/forward cache has missed its `storage` events.
-  const events = ['storage', 'pageshow'];
-  for (const event of events) globalThis.addEventListener?.(event, listener);
+type Listeners = Record<string, (event: Event) => void>;
+
+/** Adds listeners by the names of their events. Returns the function that removes them. */
+function listen(target: Partial<EventTarget> | undefined, listeners: Listeners): () => void {
+  const entries = Object.entries(listeners);
+  for (const [type, listener] of entries) target?.addEventListener?.(type, listener);
   return () => {
-    for (const event of events) globalThis.removeEventListener?.(event, listener);
+    for (const [type, listener] of entries) target?.removeEventListener?.(type, listener);
+  };
+}
+
+/** Calls `listener` when another tab may have changed the storage, until its result is called. */
+export const watchOtherTabs = (listener: () => void): (() => void) =>
+  // A page that comes back from the back/forward cache has missed its `storage` events.
+  listen(globalThis, { storage: listener, pageshow: listener });
+
+/** Reports when a person comes back to the page, and when the network does, until its result is called. */
+export function watchPageWaking(listeners: { onReturn(): void; onOnline(): void }): () => void {
+  function onShown(): void {
+    if (globalThis.document?.visibilityState !== 'hidden') listeners.onReturn();
+  }
+  function onPageShow(event: Event): void {
+    // It also fires at the end of each ordinary page load.
+    if ('persisted' in event && event.persisted) listeners.onReturn();
+  }
+  const stopDocument = listen(globalThis.document, { visibilitychange: onShown });
+  const stopWindow = listen(globalThis, {
+    focus: onShown,
+    pageshow: onPageShow,
+    online: listeners.onOnline,
+  });
+  return () => {
+    stopDocument();
+    stopWindow();
   };
 }
 

@@ -25,7 +25,7 @@ export interface State {
   readonly lastRejected?: string;
 }
 
-export type Event =
+export type SessionEvent =
   /** The storage holds something else than this tab has seen: another tab's doing. */
   | { type: 'storage-changed'; found: Stored }
   | { type: 'login-asked'; id: string }
@@ -62,7 +62,7 @@ export const initialState = (mode: Mode, stored: Stored = NO_SESSION): State => 
   lastLeft: undefined,
 });
 
-export function transition(state: State, event: Event): Outcome {
+export function transition(state: State, event: SessionEvent): Outcome {
   switch (event.type) {
     case 'storage-changed':
       return { state: followOtherTab(state, event.found) };

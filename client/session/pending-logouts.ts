@@ -1,6 +1,5 @@
-import { createEntry, type TokenStorage } from './storage.js';
+import { createEntry, createTaskQueue, type TokenStorage } from './storage.js';
 import { readLogouts, writeLogouts } from './stored.js';
-import { createTurns } from './turns.js';
 
 /**
  * The logouts that the server has not confirmed, each as the token, marker or logout mark that names
@@ -17,13 +16,13 @@ export function createPendingLogouts(
   key: string,
 ): PendingLogouts {
   const entry = createEntry(storage, `${key}.logouts`);
-  const inTurn = createTurns();
+  const enqueue = createTaskQueue();
   const read = async () => readLogouts(await entry.read());
   const readWithout = async (named: string) => (await read()).filter((other) => other !== named);
   return {
-    list: () => inTurn(read),
+    list: () => enqueue(read),
     add: (named) =>
-      inTurn(async () => entry.write(writeLogouts([...(await readWithout(named)), named]))),
-    remove: (named) => inTurn(async () => entry.write(writeLogouts(await readWithout(named)))),
+      enqueue(async () => entry.write(writeLogouts([...(await readWithout(named)), named]))),
+    remove: (named) => enqueue(async () => entry.write(writeLogouts(await readWithout(named)))),
   };
 }

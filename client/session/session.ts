@@ -1,11 +1,16 @@
 import { cancelCookies, watchOtherTabs } from './browser.js';
-import { type Event, initialState, type Outcome, type State, transition } from './machine.js';
-import { createEntry, type TokenStorage } from './storage.js';
+import {
+  initialState,
+  type Outcome,
+  type SessionEvent,
+  type State,
+  transition,
+} from './machine.js';
+import { createEntry, createTaskQueue, type TokenStorage } from './storage.js';
 import { type Mode, readLogins, readStored, type Stored, sidOf, writeLogins } from './stored.js';
-import { createTurns } from './turns.js';
 
 /** Hears each change of the stored value, and the event that caused it. */
-type Listener = (stored: Stored, cause: Event['type']) => void;
+type Listener = (stored: Stored, cause: SessionEvent['type']) => void;
 
 /** Runs the state machine against the storage, which other tabs write to as well. */
 export interface Session {
@@ -14,13 +19,13 @@ export interface Session {
   /** Reads the storage, after all that was asked for before. */
   read(): Promise<State>;
   /** Reads the storage, applies the event and stores the outcome, after all that was asked for before. */
-  dispatch(event: Event): Promise<Outcome & { before: State }>;
+  dispatch(event: SessionEvent): Promise<Outcome & { before: State }>;
   /** Adds a listener, and reads the storage whenever another tab may have changed it. */
   subscribe(listener: Listener): () => void;
 }
 
 /** Only these need the second entry. A keychain is slow, so the others do not read it. */
-const NEED_LOGINS: Event['type'][] = ['login-asked', 'login-succeeded'];
+const NEED_LOGINS: SessionEvent['type'][] = ['login-asked', 'login-succeeded'];
 
 export function createSession(
   storage: TokenStorage | undefined,
@@ -31,9 +36,9 @@ export function createSession(
   const listeners = new Set<Listener>();
   let state = initialState(mode);
   let hasRead = false;
-  const inTurn = createTurns();
+  const enqueue = createTaskQueue();
 
-  function commit(next: State, cause: Event['type']): void {
+  function commit(next: State, cause: SessionEvent['type']): void {
     const hasChanged = next.stored.text !== state.stored.text;
     state = next;
     if (!hasChanged) return;
@@ -55,7 +60,7 @@ export function createSession(
     return state;
   }
 
-  async function apply(event: Event): Promise<Outcome & { before: State }> {
+  async function apply(event: SessionEvent): Promise<Outcome & { before: State }> {
     let before = await readStorage();
     if (NEED_LOGINS.includes(event.type)) {
       before = { ...before, logins: readLogins(await loginsEntry.read()) };
@@ -73,14 +78,14 @@ export function createSession(
     return { ...outcome, before };
   }
 
-  const read = () => inTurn(readStorage);
+  const read = () => enqueue(readStorage);
 
   return {
     get state() {
       return state;
     },
     read,
-    dispatch: (event) => inTurn(() => apply(event)),
+    dispatch: (event) => enqueue(() => apply(event)),
     subscribe(listener) {
       const unwatch = watchOtherTabs(() => void read());
       listeners.add(listener);

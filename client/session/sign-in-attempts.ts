@@ -1,7 +1,5 @@
 import { isObject } from '../../src/json.js';
-import { createEntry, type Entry } from './storage.js';
-import { partsOf, type StoreParts, type TokenStore } from './token-store.js';
-import { createTurns } from './turns.js';
+import { createEntry, createTaskQueue, type Entry, type TokenStorage } from './storage.js';
 
 /** How many unfinished attempts are kept. An abandoned one goes when newer ones push it out. */
 const MAX_ATTEMPTS = 10;
@@ -13,23 +11,16 @@ export interface Attempt {
   link: boolean;
 }
 
-export type Attempts = ReturnType<typeof createAttempts>;
-
-export const attemptsOf = (tokens: TokenStore): Attempts => attemptsIn(partsOf(tokens));
-
-export function attemptsIn(parts: StoreParts): Attempts {
-  parts.attempts ??= createAttempts(parts.place);
-  return parts.attempts;
-}
+export type SignInAttempts = ReturnType<typeof createSignInAttempts>;
 
 /** Each attempt has an entry of its own, so that no tab overwrites another's. A list names them all. */
-function createAttempts({ storage, key }: StoreParts['place']) {
+export function createSignInAttempts(storage: TokenStorage | undefined, key: string) {
   const list = createEntry(storage, `${key}.sign-ins`);
   /** Those that this page has begun. An entry stands in for a storage that is missing or full. */
   const own = new Map<string, Entry>();
   const entryOf = (id: string) => own.get(id) ?? createEntry(storage, `${key}.sign-in.${id}`);
   const readIds = async () => (await list.read())?.split(';') ?? [];
-  const inTurn = createTurns();
+  const enqueue = createTaskQueue();
 
   async function remove(id: string): Promise<void> {
     await entryOf(id).write(null);
@@ -38,7 +29,7 @@ function createAttempts({ storage, key }: StoreParts['place']) {
 
   return {
     add: (id: string, attempt: Attempt) =>
-      inTurn(async () => {
+      enqueue(async () => {
         own.set(id, entryOf(id));
         await entryOf(id).write(JSON.stringify(attempt));
         const ids = [...(await readIds()), id];
@@ -48,7 +39,7 @@ function createAttempts({ storage, key }: StoreParts['place']) {
 
     /** At a logout, so that a result left in the history signs nobody back in. */
     clear: () =>
-      inTurn(async () => {
+      enqueue(async () => {
         const ids = await readIds();
         for (const id of ids) await remove(id);
         if (ids.length > 0) await list.write(null);
@@ -56,7 +47,7 @@ function createAttempts({ storage, key }: StoreParts['place']) {
 
     /** Gives an attempt once, and forgets it. */
     take: (id: string) =>
-      inTurn(async () => {
+      enqueue(async () => {
         const text = await entryOf(id).read();
         if (text === null) return undefined;
         await remove(id);

@@ -6,14 +6,13 @@ import {
   writeBearer,
   writeCookieState,
 } from '../../src/protocol.js';
-import { createWarn, warnOfUnknownOptions } from '../warnings.js';
-import { browserStorage } from './browser.js';
-import { guardStorage } from './guarded-storage.js';
+import { createWarn, warnOfUnknownOptions } from '../errors.js';
+import { withLocalStorage } from './browser.js';
 import type { State } from './machine.js';
 import { createPendingLogouts, type PendingLogouts } from './pending-logouts.js';
 import { createSession, randomId, type Session } from './session.js';
-import type { Attempts } from './sign-in-attempts.js';
-import type { TokenStorage } from './storage.js';
+import { createSignInAttempts, type SignInAttempts } from './sign-in-attempts.js';
+import { guardStorage, type TokenStorage } from './storage.js';
 import { readSession, type Stored } from './stored.js';
 
 /** Options of `createTokenStore`. */
@@ -45,13 +44,10 @@ export interface TokenStore {
 }
 
 /** What the link and the React provider find behind a store. */
-export interface StoreParts {
+export interface TokenStoreInternals {
   readonly session: Session;
   readonly pendingLogouts: PendingLogouts;
-  /** Where the session is kept. A sign-in by redirect waits beside it. */
-  readonly place: { storage: TokenStorage | undefined; key: string };
-  /** Made at the first sign-in by redirect. */
-  attempts?: Attempts;
+  readonly signInAttempts: SignInAttempts;
   readonly cookieName: string;
   /** Prints each message once. */
   readonly warn: (message: string) => void;
@@ -66,12 +62,13 @@ export interface StoreParts {
 }
 
 // `Symbol.for`, because an app may load both the ESM and the CommonJS build.
-const PARTS = Symbol.for('trpc-essentials.store');
+const INTERNALS = Symbol.for('trpc-essentials.store');
 
-type OwnStore = TokenStore & { [PARTS]: StoreParts };
+type OwnStore = TokenStore & { [INTERNALS]: TokenStoreInternals };
 
 // The cast holds: only `createTokenStore` makes stores.
-export const partsOf = (tokens: TokenStore): StoreParts => (tokens as OwnStore)[PARTS];
+export const internalsOf = (tokens: TokenStore): TokenStoreInternals =>
+  (tokens as OwnStore)[INTERNALS];
 
 /**
  * Makes the store that `authLink` and tRPC's links share.
@@ -92,15 +89,15 @@ export function createTokenStore({
   warnOfUnknownOptions("createTokenStore's `cookie`", unknownOfCookie, 'name');
 
   const warn = createWarn();
-  const given = storage ?? browserStorage();
+  const given = storage ?? withLocalStorage((local) => local);
   const guarded = given && guardStorage(given, { warn, onLateAnswer: () => void session.read() });
   const mode = cookie ? 'cookie' : 'bearer';
   const session: Session = createSession(guarded, { key, mode, cookieName });
   const pendingLogouts = createPendingLogouts(guarded, key);
-  const parts: StoreParts = {
+  const parts: TokenStoreInternals = {
     session,
     pendingLogouts,
-    place: { storage: guarded, key },
+    signInAttempts: createSignInAttempts(guarded, key),
     cookieName,
     warn,
     socketListeners: new Set(),
@@ -120,7 +117,7 @@ export function createTokenStore({
   }
 
   const store: OwnStore = {
-    [PARTS]: parts,
+    [INTERNALS]: parts,
     get: async () => tokenIn(await readForApp()),
     async set(token) {
       if (cookie) return warn('tokens.set does nothing in cookie mode.');

@@ -44,6 +44,12 @@ test.each([
     "export { authLink, createTokenStore } from 'trpc-essentials/client';",
   ],
   [
+    'the link with AuthProvider',
+    17 * 1024,
+    `export { authLink, createTokenStore } from 'trpc-essentials/client';
+    export { AuthProvider, useAuth } from 'trpc-essentials/react';`,
+  ],
+  [
     'all of /client and /react',
     17 * 1024,
     "export * from 'trpc-essentials/client'; export * from 'trpc-essentials/react';",

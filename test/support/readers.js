@@ -4,8 +4,8 @@ import { createHTTPHandler } from '@trpc/server/adapters/standalone';
 import { sqlStore } from 'trpc-essentials/sql';
 import { githubVerifier, oauthVerifier } from 'trpc-essentials/verifiers';
 import { onTestFinished } from 'vitest';
-import { errorOfCall } from '../../client/redirect/error.js';
-import { checkReturnTo } from '../../client/redirect/return-to.js';
+import { signInErrorOf } from '../../client/redirect/error.js';
+import { checkReturnTo } from '../../client/redirect/sign-in.js';
 import { readLogins, readLogouts, readStored } from '../../client/session/stored.js';
 import { quote } from '../../src/common/quote.js';
 import { HttpRequest } from '../../src/core/http.js';
@@ -44,7 +44,7 @@ export const PARSERS = {
   'a marker': (text) => protocol.readMarker(`cookie.${text}`),
   'the header of a request in cookie mode': protocol.readCookieState,
   'the header of a response': protocol.readSessionHeader,
-  "an error's message": (message) => errorOfCall({ message }).code,
+  "an error's message": (message) => signInErrorOf({ message }).code,
   'a landing URL': (text) => protocol.readLanding(`/#essentials-attempt=${text}`),
   returnTo: returnToOrCode,
   'a stored token': (text) => [readStored(text, 'cookie'), readStored(`a.${text}.a`, 'bearer')],

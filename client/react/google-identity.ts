@@ -1,9 +1,70 @@
-import {
-  allowAutomaticSignIn,
-  type GoogleId,
-  loadGoogle,
-  maySignInAutomatically,
-} from './google-script.js';
+// Google Identity Services: its script, and the one configuration that it keeps for the page.
+
+import { withLocalStorage } from '../session/browser.js';
+
+/** The part of Google Identity Services in use here. */
+export interface GoogleId {
+  initialize(config: {
+    client_id: string;
+    nonce: string | undefined;
+    auto_select: boolean;
+    callback(response: { credential: string }): void;
+  }): void;
+  renderButton(parent: HTMLElement, options: object): void;
+  prompt(): void;
+  cancel(): void;
+  disableAutoSelect(): void;
+}
+
+const SCRIPT_URL = 'https://accounts.google.com/gsi/client';
+const LOAD_TIMEOUT_MS = 10_000;
+/** Set from a sign-in until the logout, which may happen on a page that never loads the script. */
+const AUTOMATIC = 'trpc-essentials.google-auto';
+
+let loading: Promise<GoogleId> | undefined;
+
+/** What Google's script adds to the page. */
+type WithGoogle = typeof globalThis & { google?: { accounts?: { id?: GoogleId } } };
+
+const loaded = (): GoogleId | undefined => (globalThis as WithGoogle).google?.accounts?.id;
+
+/** Adds the script once, however many buttons ask. After a failure the next button tries again. */
+function loadGoogle(cspNonce?: string): Promise<GoogleId> {
+  loading ??= new Promise<GoogleId>((resolve, reject) => {
+    const script = document.createElement('script');
+    const timer = setTimeout(settle, LOAD_TIMEOUT_MS);
+    function settle() {
+      clearTimeout(timer);
+      const google = loaded();
+      if (google) return resolve(google);
+      script.remove();
+      reject(new Error('Google sign-in could not load. A content blocker may be in the way.'));
+    }
+    if (loaded()) return settle();
+    Object.assign(script, {
+      src: SCRIPT_URL,
+      nonce: cspNonce ?? '',
+      onload: settle,
+      onerror: settle,
+    });
+    document.head.append(script);
+  }).catch((error) => {
+    loading = undefined;
+    throw error;
+  });
+  return loading;
+}
+
+const maySignInAutomatically = (): boolean =>
+  !!withLocalStorage((storage) => storage.getItem(AUTOMATIC));
+
+const allowAutomaticSignIn = (): void =>
+  withLocalStorage((storage) => storage.setItem(AUTOMATIC, '1'));
+
+export function stopAutomaticSignIn(): void {
+  withLocalStorage((storage) => storage.removeItem(AUTOMATIC));
+  loaded()?.disableAutoSelect();
+}
 
 // Google keeps one configuration for the page, so all buttons share one nonce and one callback.
 
@@ -13,7 +74,7 @@ export interface Button {
   nonce: boolean;
   oneTap: boolean;
   autoSelect: boolean;
-  /** Gives whether the login has succeeded. */
+  /** Resolves with whether the login has succeeded. */
   logIn(token: string, nonce: string | undefined): Promise<boolean>;
 }
 
@@ -27,13 +88,13 @@ let pageNonce: Promise<Nonce> | undefined;
 let configured: { clientId: string; nonce: Nonce | undefined; autoSelect: boolean } | undefined;
 let prompts = 0;
 
-/** Gives the function that takes the button off again. */
+/** Returns the function that removes the button. */
 export function addButton(button: Button): () => void {
   buttons.push(button);
   return () => void buttons.splice(buttons.indexOf(button), 1);
 }
 
-/** Loads Google's script and initialises it, again only if the page's configuration cannot serve. */
+/** Loads Google's script and initialises it, unless the page's configuration already fits. */
 export async function prepareGoogle(button: Button, cspNonce?: string): Promise<GoogleId> {
   const google = await loadGoogle(cspNonce);
   // The nonce never changes, or the token of a popup that is open now would be refused.
@@ -42,11 +103,11 @@ export async function prepareGoogle(button: Button, cspNonce?: string): Promise<
 
   const { clientId } = button;
   const autoSelect = wantsAutoSelect();
-  const serves =
+  const fits =
     configured?.clientId === clientId &&
     configured.nonce === nonce &&
     (configured.autoSelect === autoSelect || !buttons.some(({ oneTap }) => oneTap));
-  if (serves) return google;
+  if (fits) return google;
   google.initialize({
     client_id: clientId,
     nonce: nonce?.digest,
@@ -57,7 +118,7 @@ export async function prepareGoogle(button: Button, cspNonce?: string): Promise<
   return google;
 }
 
-/** Shows One Tap until each button that asked for it has called the function that this gives. */
+/** Shows One Tap until each button that asked for it has called the function that this returns. */
 export function showOneTap(google: GoogleId): () => void {
   prompts += 1;
   if (prompts === 1) google.prompt();

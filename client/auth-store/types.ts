@@ -1,0 +1,50 @@
+import type { Method, User } from '../../src/core/types.js';
+import type { SignInError } from '../redirect/error.js';
+
+/** The part of your tRPC client where `authRouter` is mounted. */
+export interface AuthRouterClient<TUser = User> {
+  me: { query(): Promise<TUser | null> };
+  login: { mutate(input: { token: string; nonce?: string }): Promise<{ user: TUser }> };
+  logout: { mutate(): Promise<unknown> };
+  /** Needed only if you call `refresh`. */
+  refresh?: { mutate(): Promise<{ user: TUser }> };
+}
+
+/** Who is signed in. Checking `status` narrows `user`. */
+export type UserStatus<TUser = User> = (
+  | { status: 'authenticated'; user: TUser }
+  | { status: 'loading' | 'unauthenticated'; user: null }
+) & {
+  /** Whether the user is signed out because the server ended their session. */
+  expired?: boolean;
+  /** Why `status` is still loading, or with `offline` unconfirmed. The request is retried. */
+  error?: Error;
+};
+
+/** What an auth store's `get` returns. Checking `status` narrows `user`. */
+export type AuthState<TUser = User> = UserStatus<TUser> & {
+  /** Why the last `signIn` has failed, on the way to the provider or back. */
+  signInError?: SignInError | undefined;
+};
+
+/** Options of `signIn`. */
+export interface SignInOptions {
+  /** The path to open afterwards. By default, that of the current page. */
+  returnTo?: string | null | undefined;
+  /** Adds the provider to the current account. It needs a login within the last five minutes. */
+  link?: boolean | undefined;
+  /** Where the result is to land: one of the server's `appUrls`. By default the first. */
+  appUrl?: string | undefined;
+}
+
+/** What both an auth store and `useAuth` can do. */
+export interface AuthActions<TUser = User> {
+  /** Signs in with a provider's token. It rejects unless the next call will be signed in. */
+  login: Method<(token: string, options?: { nonce?: string }) => Promise<TUser>>;
+  /** Signs out at once. It rejects if the server could not record that. */
+  logout: () => Promise<void>;
+  /** Has the server read the user again, and resolves once `user` shows the result. */
+  refresh: () => Promise<TUser>;
+  /** Sends the browser to a provider, such as `'github'`. It rejects if that cannot be done. */
+  signIn: Method<(provider: string, options?: SignInOptions) => Promise<void>>;
+}
