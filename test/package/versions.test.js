@@ -13,7 +13,7 @@ const ON_TRPC = [
   ...['test/client', 'test/compat', 'test/core', 'test/frameworks', 'test/testing'],
   ...['cookies', 'rules', 'sockets', 'streams'].map((name) => `test/features/${name}`),
 ];
-const ON_REACT = ['test/client/react', 'test/client/auth-store'];
+const ON_REACT = ['test/client/react', 'test/client/auth-store', 'test/client/compat'];
 
 /**
  * The unit tests that concern each package. They run again here only if the version at an end of its
@@ -33,7 +33,7 @@ const TESTS_OF = {
     'test/providers',
   ],
   kysely: ['test/stores'],
-  next: ['test/compat', 'test/frameworks/next'],
+  next: ['test/client/compat', 'test/compat', 'test/frameworks/next'],
   oauth4webapi: ['test/features/redirect', 'test/providers'],
   react: ON_REACT,
   zod: ['test/compat', 'test/core/login.test.js', 'test/features/claims'],
