@@ -9,7 +9,7 @@ import { createHTTPServer } from '@trpc/server/adapters/standalone';
 import type { CreateWSSContextFnOptions } from '@trpc/server/adapters/ws';
 import type { Kysely } from 'kysely';
 import { type ContextOptions, createAuth, memoryUsers, type User } from 'trpc-essentials';
-import { authLink, createTokenStore } from 'trpc-essentials/client';
+import { authLink, createAuthStore, createTokenStore } from 'trpc-essentials/client';
 import { googleVerifier } from 'trpc-essentials/google';
 import { AuthProvider, useAuth } from 'trpc-essentials/react';
 import { sqlStore } from 'trpc-essentials/sql';
@@ -91,6 +91,18 @@ declare module 'trpc-essentials/react' {
   }
 }
 AuthProvider({ client: client.auth, tokens });
+const authStore = createAuthStore({ client: client.auth, tokens, initialUser: null });
+AuthProvider({ store: authStore, onUserChange: () => {} });
+// @ts-expect-error It needs `store`, or both `client` and `tokens`.
+AuthProvider({ tokens });
+// @ts-expect-error The token store is not an auth store.
+AuthProvider({ store: tokens });
+export async function guard() {
+  const { status, user } = await authStore.ready();
+  is<'free' | 'pro'>()((await authStore.refresh()).plan);
+  authStore.subscribe((_, previous) => is<'free' | 'pro' | undefined>()(previous.user?.plan));
+  return status === 'authenticated' ? is<'free' | 'pro'>()(user.plan) : is<null>()(user);
+}
 export function usePlan() {
   const { status, user } = useAuth();
   return status === 'authenticated' ? is<'free' | 'pro'>()(user.plan) : is<null>()(user);
