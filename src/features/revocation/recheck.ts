@@ -83,6 +83,9 @@ export function createRecheck(
     clientVersion?: string,
   ): Promise<CheckResult> {
     const { sid, user } = principal;
+    // A setting that is a function can throw. That must fail this call, and not the queue's shared job.
+    const timeoutMs = settings.storeTimeoutMs();
+    own.recheckMs();
     const calledAt = Date.now();
     const invalidatedAt = cache.invalidatedAt(user.id);
     const compared = lookUp.sources.includes('users')
@@ -90,7 +93,7 @@ export function createRecheck(
       : undefined;
     let cancelTimer = () => {};
     const timeout = new Promise<'timeout'>((resolve) => {
-      cancelTimer = startTimer(settings.storeTimeoutMs(), () => resolve('timeout'));
+      cancelTimer = startTimer(timeoutMs, () => resolve('timeout'));
     });
     try {
       while (true) {

@@ -190,3 +190,14 @@ test('a logout that the store records too late for its call still gives its even
   release();
   await expect.poll(() => app.events.map(({ type }) => type)).toEqual(['outage', 'logout']);
 });
+
+test.each(['recheckEvery', 'storeTimeout'])(
+  'a function that returns a wrong %s fails the call by name, and leaves no rejection unhandled',
+  async (option) => {
+    const sessions = fakeSessions();
+    const { token } = await createApp({ sessions }).login('ann');
+    const { auth } = createApp({ sessions, [option]: () => '10' });
+    await expect(auth.authenticate({ authorization: `Bearer ${token}` })).rejects.toThrow(option);
+    expect(sessions.lookUps).toBe(0);
+  },
+);
