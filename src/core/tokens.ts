@@ -71,20 +71,21 @@ export function createTokens(
   }
 
   async function verifySignature(jwt: string): Promise<JWTPayload | 'malformed' | 'forged'> {
+    // These are read outside the `try`, so that a fault of the server is never taken for a forged token.
+    const expected = { issuer: settings.issuer(), audience: settings.audience() };
     for (const key of keys()) {
+      const verifyingKey = await key.verifyingKey();
       try {
         // RFC 8725, sections 3.1, 3.11, 3.8 and 3.9, in this order.
-        const { payload } = await jwtVerify(jwt, await key.verifyingKey(), {
+        const { payload } = await jwtVerify(jwt, verifyingKey, {
           algorithms: [key.alg],
           typ: TOKEN_TYPE,
-          issuer: settings.issuer(),
-          audience: settings.audience(),
+          ...expected,
           // `sessions.check` tests for expiry at each use, which a cached token needs anyway.
           clockTolerance: Number.MAX_SAFE_INTEGER,
         });
         return payload;
       } catch (error) {
-        if (error instanceof ConfigError) throw error;
         if (error instanceof JWSInvalid) return 'malformed';
       }
     }

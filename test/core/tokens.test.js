@@ -195,6 +195,17 @@ test('without a synchronous HMAC, jose signs the very same token', async () => {
   vi.restoreAllMocks();
 });
 
+test.each(['issuer', 'audience'])(
+  'a function for %s that throws is an error, and does not make a good token a forged one',
+  async (option) => {
+    const { token } = await createApp({ [option]: 'ours' }).login('ann');
+    const unreadable = () => {
+      throw new Error('The settings have not loaded.');
+    };
+    await expect(createApp({ [option]: unreadable }).caller(token)).rejects.toThrow('not loaded');
+  },
+);
+
 test('secret rotation signs nobody out', async () => {
   const { token } = await createApp().login('ann');
   const rotated = await request(
