@@ -57,6 +57,8 @@ export function createTokens(
     return token;
   }
 
+  const forget = (token: SessionToken) => cache.delete(cacheKeyOf(token.jwt), memoryOf(token));
+
   async function verifyUncached(jwt: string): Promise<SessionToken | 'malformed' | 'forged'> {
     if (jwt.length > MAX_ACCEPTED_BYTES || !JWT_SHAPE.test(jwt)) return 'malformed';
     const payload = await verifySignature(jwt);
@@ -135,7 +137,8 @@ export function createTokens(
       if (issued?.iat === iat) return issued.token;
       // The cache keeps two tokens for each session, so that a busy client crowds nobody out.
       const spent = issued?.previous;
-      if (spent && 'jwt' in spent) cache.delete(cacheKeyOf(spent.jwt), memoryOf(spent));
+      if (spent instanceof Promise) spent.then(forget, () => {});
+      else if (spent) forget(spent);
       const exp = Math.min(
         iat + settings.ttlSeconds(),
         sessionDeadline(settings, principal.authTime),

@@ -165,8 +165,13 @@ test('a batch verifies once and signs once, and a known token is not verified ag
   vi.restoreAllMocks();
 });
 
-test('a token that the instance has forgotten is verified again', async () => {
-  const app = createApp();
+test.each([
+  ["Node's crypto", process.getBuiltinModule],
+  ['jose', () => undefined],
+])('a token that the instance has forgotten is verified again, where %s signs', async (_, find) => {
+  vi.resetModules();
+  vi.spyOn(process, 'getBuiltinModule').mockImplementation(find);
+  const app = (await import('../support/app.js')).createApp();
   const server = await serve(app);
   const first = await app.login('ann');
   let { token } = first;
