@@ -22,6 +22,9 @@ const RETRY_AFTER_FAULT_MS = 1000;
 const MAX_SINGLE_LOOK_UPS = 100;
 const MAX_BATCHES = 4;
 
+const RAISE_TIMEOUT = 'If that is usual, raise `storeTimeout`.';
+const QUEUE_IS_FULL = 'So many look-ups are waiting for it that this one was not sent.';
+
 type CheckResult = Principal | 'revoked' | Fault;
 
 interface QueuedRequest extends LookUpRequest {
@@ -98,16 +101,20 @@ export function createRecheck(
     try {
       while (true) {
         const job = queue.join(sid, { principal, compared, pending: new Set(lookUp.sources) });
-        const entry = job ? await Promise.race([job.done, timeout]) : 'timeout';
-        if (entry === 'timeout') {
-          if (!job || queue.giveUpOn(job)) logTimeout(job?.item.pending ?? lookUp.sources);
-          cache.set(sid, user.id, shortLivedEntry('unavailable', cache.nextSequence()));
+        const outcome = job ? await Promise.race([job.done, timeout]) : 'queue-full';
+        const isUnanswered = outcome === 'timeout' || outcome === 'queue-full';
+        if (!job) logFailure(lookUp.sources, new Error(QUEUE_IS_FULL));
+        if (job && outcome === 'timeout' && queue.giveUpOn(job)) {
+          logFailure(job.item.pending, timeoutError(timeoutMs, RAISE_TIMEOUT));
         }
+        if (isUnanswered)
+          cache.set(sid, user.id, shortLivedEntry('unavailable', cache.nextSequence()));
         // This instance may have revoked the session while the look-up ran.
         if (cache.get(sid) === REVOKED) return 'revoked';
-        if (entry === 'timeout') return 'unavailable';
-        if (entry && calledAt < entry.trustedUntil && entry.sequence > invalidatedAt) {
-          return resultOf(entry, principal);
+        if (isUnanswered) return 'unavailable';
+        // There is no entry if the queue has dropped the job, and the loop then joins the next.
+        if (outcome && calledAt < outcome.trustedUntil && outcome.sequence > invalidatedAt) {
+          return resultOf(outcome, principal);
         }
       }
     } finally {
@@ -115,11 +122,7 @@ export function createRecheck(
     }
   }
 
-  function logTimeout(sources: Iterable<LookUpSource>): void {
-    const error = timeoutError(
-      settings.storeTimeoutMs(),
-      'If that is usual, raise `storeTimeout`.',
-    );
+  function logFailure(sources: Iterable<LookUpSource>, error: Error): void {
     for (const source of sources) log.failure(source, error);
   }
 

@@ -201,3 +201,15 @@ test.each(['recheckEvery', 'storeTimeout'])(
     expect(sessions.lookUps).toBe(0);
   },
 );
+
+test('a look-up that finds the queue full is refused at once, and is not reported as a timeout', async () => {
+  const { app, sessions, logins, call } = await start(10_101, { storeTimeout: '1h' });
+  const release = stall(sessions);
+  const calls = logins.map(call);
+  expect(await Promise.race(calls)).toBe('SERVICE_UNAVAILABLE');
+  expect(app.events.map(({ error }) => error.message)).toEqual([
+    expect.stringContaining('So many look-ups are waiting'),
+  ]);
+  release();
+  await Promise.all(calls);
+});
