@@ -13,7 +13,7 @@ export type SessionStatus = Principal | NoSession | Fault;
 const NO_CREDENTIAL: Credential = { token: 'missing', presented: undefined };
 
 /**
- * Who is calling, for one HTTP request, one WebSocket or one server-side caller. All calls of a batch
+ * Who is calling, for one HTTP request, one WebSocket or one context of server code. All calls of a batch
  * or a socket share it, so a login or a logout in one of them changes it for the others.
  */
 export class Caller {
@@ -48,12 +48,12 @@ export class Caller {
     return this.token?.principal.sid;
   }
 
-  /** The session as the last `check` found it. */
+  /** The session as the last `check` found it. Its user may be newer than that of `token.principal`. */
   get principal(): Principal | undefined {
     return this.#principal;
   }
 
-  /** A copy of the user as the last `check` found them, until their token expires. */
+  /** A copy of the user as the last `check` found them, until their token expires. `null` also after a fault. */
   get user(): User | null {
     const { token, principal } = this;
     return principal && token && !hasExpired(token) ? copyJson(principal.user) : null;

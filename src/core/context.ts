@@ -31,7 +31,10 @@ export interface AuthContext<TUser = User> {
 
 /** `ctx.auth`. */
 export interface RequestAuth<TUser = User> {
-  /** The request's current user, which a login in this request changes. */
+  /**
+   * The request's current user, which a login in this request changes. It is also `null` while the
+   * session cannot be checked. To tell that from being signed out, call `me`, which throws then.
+   */
   readonly user: TUser | null;
   /** Logs in with a provider's token, for a login procedure of your own. */
   login: Method<(token: string, options?: { nonce?: string }) => Promise<LoginResult<TUser>>>;
@@ -48,8 +51,8 @@ export async function createContext(core: Core, options: ContextOptions): Promis
   const exchange = exchangeOf(core, options);
   const { response } = exchange;
   const caller = new Caller(exchange, chooseTransport(core, exchange));
-  const responding = identifyAndRespond(caller, { extend: extendsSession(core, info) });
-  if (responding) await responding;
+  const identifying = identifyAndSetHeaders(caller, { extend: extendsSession(core, info) });
+  if (identifying) await identifying;
 
   // The body of a mutation may contain a token, and a stream cannot wait to see whether it does.
   if (info?.type === 'mutation') response.markPrivate();
@@ -62,17 +65,20 @@ export async function createContext(core: Core, options: ContextOptions): Promis
   }
 
   const hasOnlyHeaders = exchange.kind === 'page' && !response.isAttached;
+  // Without `info` there is no adapter, and the app's own code may use the context for many calls.
   const state: RequestState = { core, caller, isLongLived: !info, hasOnlyHeaders };
   const ctx = contextOf(state);
   const preparing = core.features.cookies?.prepareContext(ctx, state, info);
   if (preparing) await preparing;
-  if (info?.accept === 'application/jsonl') response.isSent = true;
+  // tRPC sends the headers of a streamed response as soon as this returns.
+  if (info?.accept === 'application/jsonl') response.isFinal = true;
   return ctx;
 }
 
 export function exchangeOf(core: Core, options: ContextOptions): Exchange {
   const { info, headers } = options;
-  // Only a socket has no calls. A query or a mutation must not take a token from its URL.
+  // A socket, which has no calls yet, and an event stream cannot set headers. A query or a mutation can,
+  // and so must not take a token from its URL.
   const takesParams = info?.type === 'subscription' || info?.calls.length === 0;
   return {
     services: core,
@@ -98,21 +104,22 @@ function extendsSession({ features }: Core, info: TRPCRequestInfo | undefined): 
 }
 
 /** Checks the request's session, and puts the outcome on the response: a fresh token, or a refusal. */
-export function identifyAndRespond(
+export function identifyAndSetHeaders(
   caller: Caller,
   { extend }: { extend: boolean },
 ): Awaitable<void> {
   return andThen(caller.identify(), (status) =>
-    andThen(caller.transport.cleanUp?.(), () => respond(caller, status, extend)),
+    andThen(caller.transport.cleanUp?.(), () => setHeaders(caller, status, extend)),
   );
 }
 
-function respond(caller: Caller, status: SessionStatus, extend: boolean): Awaitable<void> {
+function setHeaders(caller: Caller, status: SessionStatus, extend: boolean): Awaitable<void> {
   const { transport, exchange } = caller;
   // After a fault the client keeps its token, since the session may well be live.
   if (isFault(status)) return;
   if (status === 'revoked' && caller.sid) return caller.forget(caller.sid);
   if (typeof status === 'string') return transport.sendRefusal(caller.credential.presented);
+  // Under `refresh: false` no response has a token, so caching it is left to the app.
   if (!extend) return;
   if (!isRefreshDue(caller)) return exchange.response.markPrivate();
   return andThen(exchange.services.tokens.issue(status), (token) =>
@@ -192,7 +199,7 @@ async function rereadUser({ core, caller, hasOnlyHeaders }: RequestState): Promi
   );
   const status = await caller.check();
   if (typeof status === 'string') throw caller.noSessionError(status);
-  if (caller.exchange.response.isSent || hasOnlyHeaders) {
+  if (caller.exchange.response.isFinal || hasOnlyHeaders) {
     core.log.warnOnce(
       'ctx.auth.refresh() cannot put its token on a streamed response, a socket, or a context that has no response. Have the client call `refresh` after that mutation, or other instances may take `recheckEvery` to see the change.',
     );

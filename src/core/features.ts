@@ -1,4 +1,4 @@
-// Every place where a feature joins the core. The core works with none of them, and
+// Every place where a feature joins the core. The core needs none of them, and
 // `src/create-auth.ts` fills them in from the app's options. Features may also add procedures to
 // `authRouter`, through `attach` in `plugin.ts`.
 
@@ -35,7 +35,11 @@ export interface Features {
   explainError?: ExplainError;
 }
 
-/** A way of signing in. Its last step passes a proof to `login`, in place of a provider's token. */
+/**
+ * A way of signing in whose last step passes a proof to `login`, in place of a provider's token. Prefer
+ * a `Verifier`, which gets a timeout, a check of its result and scrubbed errors. A method gets none of
+ * those, and is for a proof that depends on the request or on `linkTo`.
+ */
 export interface SignInMethod {
   /** Whether the input is a proof of this method. If no method's, it goes to the verifiers. */
   recognises(input: LoginInput): boolean;

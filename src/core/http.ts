@@ -124,8 +124,8 @@ const EXPOSE = 'Access-Control-Expose-Headers';
 export class HttpResponse {
   /** Whether there is an adapter's response to write to. */
   isAttached = false;
-  /** Whether it is too late for a change. A stream or a socket sends its headers before any procedure runs. */
-  isSent = false;
+  /** Whether a change would come too late. A stream or a socket sends its headers before any procedure runs. */
+  isFinal = false;
   /** Receives each cookie as it is set, for a framework that takes cookies but no headers. */
   onCookie: ((cookie: Cookie) => void) | undefined;
   readonly #headers = new Map<string, string>();
@@ -143,7 +143,7 @@ export class HttpResponse {
     this.#changed();
   }
 
-  /** For a response that no link reads: writes the cookies alone, and keeps it out of caches. */
+  /** For a response that no `authLink` reads: writes the cookies alone, and keeps it out of caches. */
   writeCookiesTo(headers: Headers): void {
     const list = headerListOf(headers);
     if (this.#cookies) setCookies(list, [...this.#cookies.values()]);

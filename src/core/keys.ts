@@ -4,7 +4,7 @@ import type { CryptoKey } from 'jose';
 import * as base64url from 'jose/base64url';
 import { CompactSign } from 'jose/jws/compact/sign';
 import { assertConfig } from './errors.js';
-import { type CoreOptions, checkOption, readEnv, trimSetting } from './options.js';
+import { type CoreOptions, checkOption, once, readEnv, trimSetting } from './options.js';
 import type { Awaitable } from './types.js';
 
 /** The `typ` header, so that no other JWT under the same key passes as a session (RFC 8725, section 3.11). */
@@ -108,14 +108,5 @@ export function createSigner({ alg, kid, signSync, signingKey }: SessionKey): Si
       const bytes = NodeBuffer?.byteLength(payload) ?? utf8(payload).length;
       return encodedHeader.length + Math.ceil((bytes * 4) / 3) + signatureLength + '..'.length;
     },
-  };
-}
-
-/** Returns a function that calls `make` the first time, and remembers the result. */
-export function once<T>(make: () => T): () => T {
-  let value: T | undefined;
-  return () => {
-    value ??= make();
-    return value;
   };
 }

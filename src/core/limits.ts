@@ -1,4 +1,4 @@
-// Limits on time and on memory.
+// Limits on waiting and on memory.
 
 import type { Awaitable } from './types.js';
 

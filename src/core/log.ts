@@ -31,7 +31,7 @@ const REFUSALS = {
 interface RefusalDetails extends Omit<Extract<AuthEvent, { type: 'refusal' }>, 'type' | 'reason'> {
   /** Replaces the usual message for the client. */
   message?: string;
-  /** Ends the message, for the client's link to read. */
+  /** Ends the message, for `authLink` to read. */
   tag?: string;
 }
 

@@ -22,7 +22,7 @@ export function logIn(
   state.beforeLogin?.();
   return withinAllowance(state, 'logins', async () => {
     const transport = caller.transport.forLogin();
-    // A session on another transport belongs to another client, which only shares the browser.
+    // A Bearer client's request can carry the cookies of another app's session. Leave that session alone.
     const replaced = transport === caller.transport ? caller.token?.principal : undefined;
     const isLatestChange = caller.beginSessionChange();
 
@@ -36,6 +36,7 @@ export function logIn(
     // An outage here has been logged, and must not cost the user their new session.
     if (replaced) await transport.endSession(replaced.sid, replaced).catch(() => {});
     caller.exchange.response.markPrivate();
+    // An overtaken login still returns its token, so that `authLink` can end that session.
     if (isLatestChange()) {
       caller.setIssuedToken(token, transport);
       transport.sendToken(token, cause);
@@ -81,18 +82,20 @@ export async function refreshSession(caller: Caller, principal: Principal): Prom
 export function isRefreshDue({ token, principal, credential, exchange }: Caller): boolean {
   const refreshEveryMs = exchange.services.settings.refreshEveryMs();
   if (!token || refreshEveryMs === 0 || credential.hasStaleMarker) return true;
-  return principal !== token.principal || Date.now() - token.iat * 1000 >= refreshEveryMs;
+  // `sessions.check` returns the token's own principal unless the user has changed.
+  const hasUserChanged = principal !== token.principal;
+  return hasUserChanged || Date.now() - token.iat * 1000 >= refreshEveryMs;
 }
 
 const loginResult = (transport: Transport, token: SessionToken): LoginResult => ({
   user: copyJson(token.principal.user),
   // In cookie mode, scripts never see the token.
-  token: transport.markerFor ? '' : token.jwt,
+  token: transport.usesCookies ? '' : token.jwt,
   expiresAt: token.exp * 1000,
 });
 
 /**
- * Ends a session. The client's link drops its token before it sends a logout, so it passes that token
+ * Ends a session. `authLink` drops its token before it sends a logout, so it passes that token
  * or marker as `named`. Without `named`, the caller's own session ends.
  */
 export function logOut(state: RequestState, named: string | undefined): Promise<void> {
@@ -114,6 +117,7 @@ async function endOwnSession(caller: Caller): Promise<void> {
   else if (token) await transport.endSession(token.principal.sid, token.principal);
 }
 
+/** This may be about an earlier session, so it overtakes no login that is under way. */
 async function endNamedSession(caller: Caller, named: string): Promise<void> {
   // An expired token will do, because a copy of it may have been refreshed since.
   const token = readMarker(named) ? undefined : await caller.exchange.services.tokens.verify(named);
@@ -126,7 +130,7 @@ async function endNamedSession(caller: Caller, named: string): Promise<void> {
 
 /** What one request may cause, however many calls it batches. Both are far above what an app's client sends. */
 const ALLOWANCE = {
-  /** `login`, `link` and the start of a redirect, each of which can call a provider. */
+  /** A login, the linking of an account and the start of a redirect, each of which can call a provider. */
   logins: 10,
   /** The other calls of `authRouter` that reach the session store. */
   storeCalls: 200,

@@ -186,3 +186,12 @@ export function hasMethods(value: unknown, ...names: string[]): boolean {
   if (!isObject(value) && typeof value !== 'function') return false;
   return names.every((name) => typeof Reflect.get(value, name) === 'function');
 }
+
+/** Returns a function that calls `make` the first time, and remembers the result. */
+export function once<T>(make: () => T): () => T {
+  let value: T | undefined;
+  return () => {
+    value ??= make();
+    return value;
+  };
+}

@@ -1,5 +1,23 @@
-// The core is a whole Bearer plugin: `createCore`, `attach`, and `createContext` from `context.ts`.
-// It imports no feature. docs/architecture.md gives an order in which to read its files.
+// Start here. The core is a whole Bearer plugin: `createCore`, `attach`, and `createContext` from
+// `context.ts`. It imports no feature. On the client, a tRPC link named `authLink` stores the tokens.
+//
+// Read the files in this order. Each imports only from those before it.
+//
+//   types, errors, limits, options   What an app passes in. A "person" is a provider's `BasicUser`. A
+//                                    "fault" means "cannot check now", and a "refusal" means "no".
+//   keys, principal, tokens          A `Principal` is a session with its user, and a `SessionToken` is
+//                                    one of the JWTs that are signed for it.
+//   scrub, log, http                 Errors and headers. Skim these at first.
+//   sessions                         Whether the session of a valid token is still live.
+//   transport, caller                An `Exchange` is a request with its response. A `Transport` reads
+//                                    a `Credential` from it, and the `Caller` remembers who that is.
+//   features                         `Core`, which is one instance; `RequestState`, which is what one
+//                                    tRPC context hides behind `ctx.auth`; and where features join.
+//   verify-person, login             From a provider's token to a session, and the logout.
+//   context, procedures, router      The context factory, the middleware and `authRouter`.
+//
+// To "refresh" a session, or to "extend" it, is to send its next token, as each response does. The
+// procedure `refresh` and `ctx.auth.refresh()` also read the user again first.
 
 import type { TRPCRouterRecord } from '@trpc/server';
 import { isObject } from '../json.js';
@@ -7,7 +25,7 @@ import type { Core, Features } from './features.js';
 import { type KeyList, loadSecrets } from './keys.js';
 import { createLog } from './log.js';
 import { type CoreOptions, checkOptions } from './options.js';
-import { type Access, checkRoles, createAuthMiddleware } from './procedures.js';
+import { type Access, ANY_SESSION, checkRoles, createAuthMiddleware } from './procedures.js';
 import { coreProcedures, type Trpc } from './router.js';
 import { createSessions } from './sessions.js';
 import { createTokens } from './tokens.js';
@@ -31,7 +49,7 @@ export function attach(core: Core, t: Trpc, featureProcedures: TRPCRouterRecord 
   const procedureFor = (access: Access) => t.procedure.use(createAuthMiddleware(core, access));
   return {
     publicProcedure: procedureFor('public'),
-    protectedProcedure: procedureFor({}),
+    protectedProcedure: procedureFor(ANY_SESSION),
     roleProcedure: (...roles: string[]) =>
       procedureFor({ roles: checkRoles('roleProcedure()', roles) }),
     authRouter: t.router({ ...coreProcedures(core, t), ...featureProcedures }),

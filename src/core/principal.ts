@@ -6,7 +6,10 @@ import { assertConfig } from './errors.js';
 import type { Settings } from './options.js';
 import type { Awaitable, User } from './types.js';
 
-/** A session and its user. Requests share this object, so the app only ever gets a copy of `user`. */
+/**
+ * A session together with its user. Requests share this object and the two caches at its end, so the
+ * app only ever gets a copy of `user`.
+ */
 export interface Principal {
   readonly sid: string;
   /** When the user logged in. All times in a token are in seconds. */
@@ -15,10 +18,11 @@ export interface Principal {
   /** The payload of the session's next token, as JSON, without `iat` and `exp`. */
   readonly payload: string;
   /**
-   * The payload that `user` alone would produce. It differs from `payload` only during a deploy that
-   * changes the `claims` option, and is undefined if the token does not fit that option at all.
+   * The payload that this instance would write for `user`. Usually it is the same string as `payload`.
+   * They differ during a deploy: if a newer instance has added the claim `plan`, then `payload` passes
+   * `plan` on, and this lacks it. It is undefined if the token does not fit this instance's `claims`.
    */
-  readonly knownPayload: string | undefined;
+  readonly payloadFromUser: string | undefined;
   /** Caches `versionOf`. */
   version?: string | undefined;
   /** The two tokens issued last. The newer one serves all requests of the same second. */
@@ -31,7 +35,7 @@ export interface SessionToken {
   readonly iat: number;
   readonly exp: number;
   readonly principal: Principal;
-  /** Caches the token's marker, in cookie mode. */
+  /** In cookie mode: caches the result of `Transport.markerFor`. */
   marker?: string;
 }
 
@@ -72,7 +76,7 @@ export function createPrincipal(
     authTime,
     user: { ...user, ...claims },
     payload,
-    knownPayload: payload,
+    payloadFromUser: payload,
     issued: undefined,
   };
 }

@@ -18,6 +18,9 @@ export type Access =
   /** Anyone, whatever the rules say, as `login` must. */
   | 'always-open';
 
+/** What `protectedProcedure` requires. */
+export const ANY_SESSION: Requirement = {};
+
 /** What each of our middlewares enforces, so that `assertSecured` can find procedures that have none. */
 export const authMiddlewares = new WeakMap<object, { core: Core; access: Access }>();
 

@@ -8,7 +8,7 @@ import { stateOf } from './context.js';
 import type { Core, RequestState } from './features.js';
 import { isRefreshDue, logIn, logOut, refreshSession, withinAllowance } from './login.js';
 import type { Principal } from './principal.js';
-import { createAuthMiddleware } from './procedures.js';
+import { ANY_SESSION, createAuthMiddleware } from './procedures.js';
 import type { LoginResult } from './types.js';
 
 /** The app's `t`, without the app's own types. */
@@ -18,7 +18,7 @@ const MAX_PATH_LENGTH = 500;
 
 export function coreProcedures(core: Core, t: Trpc) {
   const open = t.procedure.use(createAuthMiddleware(core, 'always-open'));
-  const signedIn = t.procedure.use(createAuthMiddleware(core, {}));
+  const signedIn = t.procedure.use(createAuthMiddleware(core, ANY_SESSION));
   // Older versions of tRPC fail to parse the empty body that `httpLink` sends when there is no input.
   const allowEmptyBody = t.middleware(({ next, getRawInput }) =>
     next({ getRawInput: () => getRawInput().catch(() => null) }),
@@ -45,26 +45,31 @@ export function coreProcedures(core: Core, t: Trpc) {
       .input(uncheckedInput)
       .mutation((call) => {
         const state = stateOf(core, call.ctx);
-        return withinAllowance(state, 'storeCalls', () =>
-          refresh(state, principalOf(core, call), call),
-        );
+        const after = isObject(call.input) ? call.input.after : undefined;
+        const isRenewal = typeof after === 'string' && after.length <= MAX_PATH_LENGTH;
+        return withinAllowance(state, 'storeCalls', async () => {
+          const principal = principalOf(core, call);
+          if (isRenewal) return renewAfter(after, state, principal);
+          // The usual case: read the user again, and issue a token that describes them as they are now.
+          return refreshSession(
+            state.caller,
+            await state.caller.checkUncached(principal, call.path),
+          );
+        });
       }),
   };
 }
 
-/** Reads the user again, and returns a token that describes them as they are now. */
-async function refresh(
+/**
+ * `authLink` calls `refresh` with `after` when a call to that path has brought no token, as when CORS
+ * hides the header. It gets a token only if that response should have had one.
+ */
+async function renewAfter(
+  path: string,
   { core, caller }: RequestState,
   principal: Principal,
-  { path, input }: { path: string; input: unknown },
-): Promise<Partial<LoginResult> & { renewal?: RenewalOutcome }> {
-  const after = isObject(input) ? input.after : undefined;
-  if (typeof after !== 'string' || after.length > MAX_PATH_LENGTH) {
-    return refreshSession(caller, await caller.checkUncached(principal, path));
-  }
-  // With `after`, the client's link reports that a call to that path has brought no token, as when
-  // CORS hides the header. It gets a token only if that response should have had one.
-  if (core.features.rules?.extendsSession([after]) === false) return { renewal: 'not-earned' };
+): Promise<Partial<LoginResult> & { renewal: RenewalOutcome }> {
+  if (core.features.rules?.extendsSession([path]) === false) return { renewal: 'not-earned' };
   if (!isRefreshDue(caller)) return { renewal: 'not-due' };
   return { ...(await refreshSession(caller, principal)), renewal: 'extended' };
 }
@@ -77,7 +82,7 @@ export function principalOf(core: Core, { ctx, path }: { ctx: object; path: stri
   throw core.log.refusal('revoked', { path });
 }
 
-/** The link looks for `authRouter` at these paths. Anywhere else, `login` and `logout` report theirs. */
+/** `authLink` looks for `authRouter` at these paths. Anywhere else, `login` and `logout` report theirs. */
 const isUsualPath = (path: string): boolean =>
   USUAL_PREFIXES.includes(path.slice(0, path.lastIndexOf('.') + 1));
 

@@ -1,5 +1,6 @@
 // Starts and ends sessions, and tells whether one is live. The core alone stores nothing, so a session
-// is live until its token expires. `features/revocation` adds a session store and `getUser`.
+// is live until its token expires. `features/revocation` adds the app's session store (the option
+// `sessions`) and `getUser`. Asking those two about a session is called a look-up.
 
 import { type Fault, faultError, isConfigError } from './errors.js';
 import type { Log } from './log.js';
@@ -7,9 +8,9 @@ import { hasExpired, nowInSeconds, type Principal, type SessionToken } from './p
 import type { Tokens } from './tokens.js';
 import type { Awaitable, User } from './types.js';
 
-/** How `features/revocation` joins the core. */
+/** How `features/revocation` joins the core. It stores sessions, and keeps their users up to date. */
 export interface Revocation {
-  /** Records the session that `begin` makes. Calling `begin` reads the user, which counts as a look-up. */
+  /** Stores the session that `begin` makes. `begin` has just read the user, so no look-up is due yet. */
   start(begin: () => Promise<Principal>, userAgent: string | undefined): Promise<Principal>;
   /** Returns the session with its user as they are now. It waits only if its last look-up is too old. */
   check(token: SessionToken, clientVersion?: string): Awaitable<Principal | 'revoked' | Fault>;

@@ -5,9 +5,10 @@ import type { JWTPayload } from 'jose';
 import { JWSInvalid } from 'jose/errors';
 import { jwtVerify } from 'jose/jwt/verify';
 import { ConfigError } from './errors.js';
-import { createSigner, type KeyList, once, type SessionKey, TOKEN_TYPE } from './keys.js';
+import { createSigner, type KeyList, type SessionKey, TOKEN_TYPE } from './keys.js';
 import { andThen, createBoundedMap } from './limits.js';
 import type { Settings } from './options.js';
+import { once } from './options.js';
 import {
   type Claims,
   checkUser,
@@ -107,7 +108,7 @@ export function createTokens(
     // The next token keeps all stored fields, for instances that know more of them than this one.
     const payload = writePayload(settings, session, stored);
     const isAsStored = JSON.stringify(known) === JSON.stringify(stored);
-    const knownPayload = isAsStored
+    const payloadFromUser = isAsStored
       ? payload
       : known
         ? writePayload(settings, session, known)
@@ -118,7 +119,7 @@ export function createTokens(
       authTime,
       user: { ...user, ...known },
       payload,
-      knownPayload,
+      payloadFromUser,
       issued: undefined,
     };
     // A lowered `maxSessionAge` also applies to the tokens that clients already have.
@@ -172,9 +173,9 @@ const withTimes = ({ payload }: Principal, iat: number, exp: number): string =>
 /** The end of the signature. Hashing the whole token as a key was the largest cost of a request. */
 const cacheKeyOf = (jwt: string): string => jwt.slice(-43);
 
-/** An upper bound for the token, its user and their JSON, in bytes. */
+/** An upper bound in bytes for the token, its user, and their one or two payloads. */
 const memoryOf = ({ jwt, principal }: SessionToken): number =>
-  400 + (principal.knownPayload === principal.payload ? 4 : 6) * jwt.length;
+  400 + (principal.payloadFromUser === principal.payload ? 4 : 6) * jwt.length;
 
 function largestFieldOf(user: User): string | undefined {
   const lengthOf = ([, value]: [string, unknown]) => JSON.stringify(value).length;

@@ -1,5 +1,7 @@
 // How a session travels between client and server. The core has the Bearer transport.
-// `features/cookies` and `features/sockets` have the other two.
+// `features/cookies` and `features/sockets` have the other two. In cookie mode, the browser keeps the
+// token where scripts cannot read it. Scripts store a marker instead: a text that names the session,
+// and proves nothing.
 
 import {
   readBearer,
@@ -33,9 +35,9 @@ export interface Exchange {
   services: Services;
   request: HttpRequest;
   response: HttpResponse;
-  /** A page must serve a link that was followed from another site. An API must not. */
+  /** Cookies count for a page that is opened from another site, but not for an API. */
   kind: 'page' | 'api';
-  /** Whether the app's own server code makes the calls. With no link to store a token, a login needs cookies. */
+  /** Whether the app's own server code makes the calls. With no `authLink` to store a token, a login needs cookies. */
   isServerCode?: boolean;
   /** What a socket or an event stream sends in place of headers, which a browser does not let it set. */
   params?: Record<string, string | undefined> | null | undefined;
@@ -49,7 +51,10 @@ export interface Credential {
   presented: string | undefined;
   /** In cookie mode: the client's marker does not describe the token in its cookie. */
   hasStaleMarker?: boolean;
-  /** In cookie mode: the version of the user in that marker, if it is not the token's. */
+  /**
+   * In cookie mode: a late response can put an older token into the cookie. This is then the `versionOf`
+   * the newer user that the client has seen, which makes the server read the user again.
+   */
   clientVersion?: string | undefined;
 }
 
@@ -57,6 +62,8 @@ export interface Credential {
 export type TokenCause = 'login' | 'custom-login' | 'refresh';
 
 export interface Transport {
+  /** Whether the token must be kept from the client's scripts. */
+  readonly usesCookies: boolean;
   read(): Awaitable<Credential>;
   /** The transport that a new session would use. Throws if that session could not reach the client. */
   forLogin(): Transport;
@@ -70,9 +77,12 @@ export interface Transport {
 
   /** The text that the client's script gets in place of the token. */
   markerFor?(token: SessionToken): string;
-  /** Runs before each response: deletes leftover cookies, and records a logout that they announce. */
+  /** Runs before each response: deletes leftover cookies, and ends sessions that the client has left. */
   cleanUp?(): Promise<void> | undefined;
-  /** The outcome of a logout that `cleanUp` has begun. */
+  /**
+   * A client marks its requests as logged out before it calls `logout`. So by the time of that call,
+   * `cleanUp` has ended the sessions already, and this is how that went.
+   */
   announcedLogout?(): Promise<void> | undefined;
   /** Ends every session that the browser has. */
   endAllSessions?(): Promise<void>;
@@ -102,6 +112,7 @@ export function bearerTransport(
   const { response, services } = exchange;
   const { settings, tokens, sessions } = services;
   const transport: Transport = {
+    usesCookies: false,
     read() {
       if (jwt === undefined) return { token: 'missing', presented: undefined };
       return andThen(tokens.verify(jwt), (token) => ({ token, presented: jwt }));
@@ -115,7 +126,7 @@ export function bearerTransport(
     },
 
     sendToken(token, cause) {
-      // The client's link recognises `authRouter`'s login by its path. It must be told of any other.
+      // `authLink` recognises `authRouter`'s login by its path. It must be told of any other.
       if (cause === 'custom-login') sendSessionHeader(response, { kind: 'custom-login' });
       if (cause === 'login') sendSessionHeader(response, undefined);
       response.setHeader(settings.responseHeader, writeBearer(token.jwt));

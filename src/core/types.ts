@@ -55,7 +55,7 @@ export interface User {
   email: string | null;
   firstName: string | null;
   lastName: string | null;
-  /** The verifier through which the session began. */
+  /** The verifier through which the session began, as `getOrCreateUser` has reported it. */
   identityProvider: string;
   roles: string[];
 }

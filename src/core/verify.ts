@@ -76,6 +76,7 @@ async function tryVerifiers({ settings, log }: Core, input: LoginInput): Promise
     }
   }
   // The token may belong to the verifier that failed, so this is "cannot check now" and not a refusal.
+  // A wrong setting that only a provider's answer has revealed is named to the operator alone.
   if (errors.length > 0) throw errors.find(isConfigError) ?? faultError('unavailable');
   throw refuseLogin(log, refusals);
 }

@@ -7,7 +7,7 @@ import {
   type AuthContext,
   chooseTransport,
   contextOf,
-  identifyAndRespond,
+  identifyAndSetHeaders,
 } from '../core/context.js';
 import { badRequest } from '../core/errors.js';
 import type { Core, RequestState } from '../core/features.js';
@@ -44,14 +44,14 @@ export async function handleRequest(
   core.features.rules?.onContext(undefined);
   // A middleware also sees the calls to tRPC's route, whose own context writes their cookies.
   const isTrpcCall = request.headers.has(SESSION_HEADER);
-  await (isTrpcCall ? caller.identify() : identifyAndRespond(caller, { extend: false }));
+  await (isTrpcCall ? caller.identify() : identifyAndSetHeaders(caller, { extend: false }));
   const requestToken = caller.token;
   const paths = new Set<string>();
 
   async function finish(own: Response): Promise<Response> {
     // A login or a logout has replaced the token, and has written its own cookies.
     if (caller.token === requestToken && extendsSession(core, request, paths)) await extend(caller);
-    response.isSent = true;
+    response.isFinal = true;
     // The token counts even if its session could not be checked, as the page may then say so.
     return response.hasCookies || requestToken ? withHeadersOf(response, own) : own;
   }
@@ -62,7 +62,7 @@ export async function handleRequest(
   } catch (thrown) {
     // Routers redirect by throwing a response.
     if (thrown instanceof Response) throw await finish(thrown);
-    response.isSent = true;
+    response.isFinal = true;
     throw thrown;
   }
   return finish(own);
@@ -73,8 +73,8 @@ function cookiesOnly({ services, request, response }: Exchange, base: Transport)
   const transport: Transport = {
     ...base,
     forLogin() {
-      if (!base.markerFor) throw badRequest(NO_COOKIE_MODE);
-      if (response.isSent) throw badRequest(TOO_LATE);
+      if (!base.usesCookies) throw badRequest(NO_COOKIE_MODE);
+      if (response.isFinal) throw badRequest(TOO_LATE);
       if (isFromAnotherSite(request)) {
         throw services.log.refusal('origin', { message: FROM_ANOTHER_SITE });
       }
@@ -84,7 +84,7 @@ function cookiesOnly({ services, request, response }: Exchange, base: Transport)
     },
     sendToken(token, cause) {
       // A login that nobody awaited can end after the response has left.
-      if (cause !== 'refresh' && response.isSent) throw badRequest(TOO_LATE);
+      if (cause !== 'refresh' && response.isFinal) throw badRequest(TOO_LATE);
       base.sendToken(token, cause);
     },
   };
@@ -98,7 +98,7 @@ const isFromAnotherSite = (request: HttpRequest): boolean =>
 /** `paths` collects those of the procedures that are called. */
 function stateFor(core: Core, caller: Caller, paths: Set<string>): RequestState {
   const { request, response } = caller.exchange;
-  const usesCookies = caller.transport.markerFor !== undefined;
+  const { usesCookies } = caller.transport;
   return {
     core,
     caller,
@@ -118,7 +118,7 @@ function stateFor(core: Core, caller: Caller, paths: Set<string>): RequestState 
     },
     beforeLogout() {
       if (!usesCookies && !caller.token) throw badRequest(NO_COOKIE_MODE);
-      if (usesCookies && response.isSent) throw badRequest(TOO_LATE);
+      if (usesCookies && response.isFinal) throw badRequest(TOO_LATE);
     },
   };
 }

@@ -6,7 +6,7 @@ import {
   chooseTransport,
   createContext,
   exchangeOf,
-  identifyAndRespond,
+  identifyAndSetHeaders,
 } from '../../src/core/context.js';
 import { attach, coreOf, createCore } from '../../src/core/plugin.js';
 import { createApp, editableUsers, fakeSessions, people, SECRET } from '../support/app.js';
@@ -47,7 +47,7 @@ test('with a cached token and a fresh look-up, a request is checked and refreshe
   function handle() {
     const exchange = exchangeOf(core, { headers });
     const caller = new Caller(exchange, chooseTransport(core, exchange));
-    const waiting = identifyAndRespond(caller, { extend: true });
+    const waiting = identifyAndSetHeaders(caller, { extend: true });
     return { waiting, name: caller.user?.firstName };
   }
 

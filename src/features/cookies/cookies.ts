@@ -25,7 +25,7 @@ export function createCookies(
       if (state.hasOnlyHeaders) guardWithoutResponse(state, hasSessionStore);
       const isStreamedMutation =
         info?.accept === 'application/jsonl' && state.caller.exchange.request.method === 'POST';
-      if (!isStreamedMutation || !state.caller.transport.markerFor) return undefined;
+      if (!isStreamedMutation || !state.caller.transport.usesCookies) return undefined;
       return runCookieWritersEarly(ctx, state, info);
     },
   };
@@ -41,7 +41,7 @@ function guardWithoutResponse(state: RequestState, hasSessionStore: boolean): vo
     );
   state.beforeLogout = () => {
     // With a store, the session ends there, and the cookies that remain are useless.
-    if (hasSessionStore || !caller.token || !caller.transport.markerFor) return;
+    if (hasSessionStore || !caller.token || !caller.transport.usesCookies) return;
     throw badRequest(
       `This logout cannot delete the cookies, as its context has no response. ${ADD_A_RESPONSE}`,
     );

@@ -47,6 +47,7 @@ export function cookieTransport(
   const logout = createCookieLogout(services, jar, cookies, hasSessionStore);
 
   const transport: Transport = {
+    usesCookies: true,
     read() {
       const sid = announcesLogout ? undefined : chooseSession(jar, client);
       if (sid === undefined) return credentialOf('missing', client);
@@ -63,7 +64,7 @@ export function cookieTransport(
       // A Bearer client can run in a browser that also has a cookie session, and leaves that alone.
       if (!wantsCookies) return bearerTransport(exchange);
       if (!isAllowed) throw services.log.refusal('origin');
-      if (!response.isSent) return transport;
+      if (!response.isFinal) return transport;
       throw badRequest(
         'This login cannot set a cookie, as its headers have left. Send it through httpLink or httpBatchLink.',
       );

@@ -5,8 +5,8 @@ import type { JWK } from 'jose';
 import * as base64url from 'jose/base64url';
 import { importJWK } from 'jose/key/import';
 import { assertConfig, ConfigError } from '../../core/errors.js';
-import { type KeyList, loadSecrets, nodeCrypto, once, type SessionKey } from '../../core/keys.js';
-import { type CoreOptions, checkOption, readEnv } from '../../core/options.js';
+import { type KeyList, loadSecrets, nodeCrypto, type SessionKey } from '../../core/keys.js';
+import { type CoreOptions, checkOption, once, readEnv } from '../../core/options.js';
 import type { Lazy } from '../../core/types.js';
 
 export interface KeyPairOptions {

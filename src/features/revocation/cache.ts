@@ -4,6 +4,7 @@ import { type Fault, isFault } from '../../core/errors.js';
 import { createBoundedMap } from '../../core/limits.js';
 
 const CACHE_BYTES = 12 * 2 ** 20;
+/** If an invalidation is dropped for lack of room, its user's entries last until `trustedUntil`. */
 const INVALIDATION_BYTES = 2 ** 20;
 const ENTRY_BYTES = 240;
 
@@ -64,6 +65,7 @@ export function createLookUpCache(): LookUpCache {
     set(sid, userId, entry) {
       const last = entries.get(sid);
       if (last && !replaces(entry, last, userId)) return;
+      // A token that was compared while this look-up ran must not cost another.
       if (entry !== REVOKED && last?.compared && last.compared.iat >= (entry.compared?.iat ?? 0)) {
         entry.compared = last.compared;
       }

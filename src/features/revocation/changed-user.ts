@@ -16,7 +16,8 @@ export function principalWithChangedUser(
   payload: string,
 ): Principal {
   const current = principalOfPayload(payload);
-  if (earlier.payload === earlier.knownPayload) return current;
+  const hasUnknownFields = earlier.payload !== earlier.payloadFromUser;
+  if (!hasUnknownFields) return current;
   const whole = withUnknownFields(current, earlier);
   // Other instances have `getUser` too, so they can do without fields that there is no room for.
   return tokens.fitsInToken(whole) ? whole : current;
@@ -27,7 +28,7 @@ function principalOfPayload(payload: string): Principal {
   // The cast is safe: this process has written the payload.
   const { sid, authTime, user: standard } = readPayload(fields) as SessionAndUser;
   const user = { ...standard, ...furtherFieldsOf(fields) };
-  return { sid, authTime, user, payload, knownPayload: payload, issued: undefined };
+  return { sid, authTime, user, payload, payloadFromUser: payload, issued: undefined };
 }
 
 /** During a deploy, the token can have claims that only other instances know. They are passed on. */

@@ -125,6 +125,7 @@ export function createLookUp(services: Services, own: RevocationSettings): LookU
       if (current.user.id === userId) return current;
       const error = new ConfigError('`getUser` must give the user with the ID that it is given.');
       log.failure('users', error, { userId });
+      // The ID may have passed to another person, so this ends the session.
       return 'barred';
     } catch (error) {
       return log.failure('users', error, { userId });

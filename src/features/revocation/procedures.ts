@@ -3,14 +3,14 @@
 import { stateOf } from '../../core/context.js';
 import type { Core } from '../../core/features.js';
 import { withinAllowance } from '../../core/login.js';
-import { createAuthMiddleware } from '../../core/procedures.js';
+import { ANY_SESSION, createAuthMiddleware } from '../../core/procedures.js';
 import { principalOf, type Trpc } from '../../core/router.js';
 import { isObject } from '../../json.js';
 import { SESSION_ID } from '../../protocol.js';
 import type { RevocationFeature } from './revocation.js';
 
 export function revocationProcedures(core: Core, t: Trpc, revocation: RevocationFeature) {
-  const signedIn = t.procedure.use(createAuthMiddleware(core, {}));
+  const signedIn = t.procedure.use(createAuthMiddleware(core, ANY_SESSION));
 
   /** The store is given the caller's own user ID, so nobody can end another user's session. */
   async function revoke(call: { ctx: object; path: string }, sid?: string): Promise<void> {

@@ -24,7 +24,7 @@ interface QueuedJob<TItem, TResult> extends Job<TItem, TResult> {
   /** Unset while the job waits. */
   batch?: Batch<TItem, TResult>;
   /** Runs a batch whose first job this is, in the async context of this job's request. */
-  lead(batch: Batch<TItem, TResult>): void;
+  runInOwnRequest(batch: Batch<TItem, TResult>): void;
   settle(result: TResult | undefined): void;
 }
 
@@ -61,11 +61,17 @@ export function createQueue<TItem, TResult>(
 
   function createJob(key: string, item: TItem): OwnJob {
     const done = deferred<TResult | undefined>();
-    const leading = deferred<OwnBatch>();
+    const ownBatch = deferred<OwnBatch>();
     // Through a promise, so that the app's code runs in this request's async context, and not in
     // that of whichever request has just made room.
-    void leading.promise.then(runBatch);
-    const job = { key, item, done: done.promise, settle: done.resolve, lead: leading.resolve };
+    void ownBatch.promise.then(runBatch);
+    const job = {
+      key,
+      item,
+      done: done.promise,
+      settle: done.resolve,
+      runInOwnRequest: ownBatch.resolve,
+    };
     jobs.set(key, job);
     waiting.add(job);
     return job;
@@ -78,7 +84,7 @@ export function createQueue<TItem, TResult>(
       waiting.delete(job);
       job.batch = batch;
     }
-    taken[0]?.lead(batch);
+    taken[0]?.runInOwnRequest(batch);
   }
 
   async function runBatch(batch: OwnBatch): Promise<void> {
@@ -102,7 +108,8 @@ export function createQueue<TItem, TResult>(
     if (probeAt === Infinity) probeAt = Date.now() + FIRST_PROBE_AFTER_MS;
   }
 
-  function mayProbe(): boolean {
+  /** Returns whether a probe is due. If so, the caller must send one, as the next is now put off. */
+  function takeProbe(): boolean {
     // There may be no call left to give up on a batch, since an edge runtime drops a request's timers with it.
     for (const batch of running)
       if (Date.now() - batch.beganAt > 2 * timeoutMs()) markOverdue(batch);
@@ -113,7 +120,7 @@ export function createQueue<TItem, TResult>(
 
   function startWaiting(): void {
     isGathering = false;
-    while (waiting.size > 0 && (running.size < maxBatches || mayProbe())) {
+    while (waiting.size > 0 && (running.size < maxBatches || takeProbe())) {
       const taken: OwnJob[] = [];
       for (const job of waiting) if (taken.push(job) === batchSize) break;
       startBatch(taken);
@@ -123,7 +130,7 @@ export function createQueue<TItem, TResult>(
   return {
     join(key, item) {
       const outstanding = jobs.get(key);
-      if (outstanding?.batch?.isOverdue && mayProbe()) {
+      if (outstanding?.batch?.isOverdue && takeProbe()) {
         const probe = createJob(key, item);
         startBatch([probe]);
         return probe;
@@ -148,7 +155,8 @@ export function createQueue<TItem, TResult>(
         jobs.delete(job.key);
         waiting.delete(job);
         job.settle(undefined);
-        // An edge runtime drops a request's callbacks with the request.
+        // If the request that began to gather has ended, an edge runtime never calls `startWaiting`
+        // for it. This lets the next job gather anew.
         isGathering = false;
       }
       return true;

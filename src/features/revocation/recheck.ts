@@ -1,5 +1,10 @@
 // Tells whether a session is live. It answers from the cache, and looks the session up again once the
 // last look-up is older than `recheckEvery`. A call waits at most `storeTimeout` for that.
+//
+// A cached look-up counts only if both of these are true:
+//
+// - it began less than `recheckEvery` ago (`trustedUntil`), and
+// - it began after its user was last invalidated (`sequence` is greater than `invalidatedAt`).
 
 import { type Fault, isFault } from '../../core/errors.js';
 import { startTimer, timeoutError } from '../../core/limits.js';
@@ -31,12 +36,12 @@ interface QueuedRequest extends LookUpRequest {
   readonly compared: ComparedToken | undefined;
 }
 
-/** `endForUser` ends a session whose user is gone or barred. It throws if the store fails. */
+/** `endSessionWithoutUser` ends a session whose user is gone or barred. It throws if the store fails. */
 export function createRecheck(
   services: Services,
   own: RevocationSettings,
   cache: LookUpCache,
-  endForUser: (principal: Principal, result: LookUpResult) => Promise<void>,
+  endSessionWithoutUser: (principal: Principal, result: LookUpResult) => Promise<void>,
 ): Revocation['check'] {
   const { settings, tokens, log } = services;
   const lookUp = createLookUp(services, own);
@@ -50,6 +55,7 @@ export function createRecheck(
     const { principal } = token;
     const entry = cache.get(principal.sid);
     if (!entry || Date.now() >= entry.trustedUntil) return waitForLookUp(token, clientVersion);
+    // This can make the entry invalid, along with those of the user's other sessions.
     invalidateIfTokenDiffers(entry, token, clientVersion);
     const isValid = entry.sequence > cache.invalidatedAt(principal.user.id);
     return isValid ? resultOf(entry, principal) : waitForLookUp(token, clientVersion);
@@ -57,13 +63,14 @@ export function createRecheck(
 
   function resultOf({ status, payload }: CacheEntry, principal: Principal): CheckResult {
     if (status !== 'live') return status;
-    const isUnchanged = payload === undefined || payload === principal.knownPayload;
+    const isUnchanged = payload === undefined || payload === principal.payloadFromUser;
     return isUnchanged ? principal : principalWithChangedUser(tokens, principal, payload);
   }
 
   /**
-   * A token that differs from the cached user may be the newer of the two, if another instance has read
-   * the user since. Only `getUser` can tell, and it is asked once for each such token.
+   * Say that another instance has just read Ann's new role and put it into her token, while this one has
+   * her old role cached. Or the token may be the older of the two. Only `getUser` can tell, so this
+   * invalidates Ann. `compared` remembers the token, so that it costs one look-up however often it comes.
    */
   function invalidateIfTokenDiffers(
     entry: CacheEntry,
@@ -71,7 +78,7 @@ export function createRecheck(
     clientVersion?: string,
   ): void {
     if (entry.payload === undefined) return;
-    if (entry.payload === principal.knownPayload && !clientVersion) return;
+    if (entry.payload === principal.payloadFromUser && !clientVersion) return;
     const version = clientVersion ?? versionOf(principal);
     const { compared } = entry;
     const isOlder = compared !== undefined && iat < compared.iat;
@@ -150,7 +157,7 @@ export function createRecheck(
   ): Promise<CacheEntry> {
     const { session, user } = result;
     if (user === 'gone' || user === 'barred') {
-      return endForUser(principal, result).then(
+      return endSessionWithoutUser(principal, result).then(
         () => REVOKED,
         // The store still has the session, so the next look-up tries again to end it.
         () => shortLivedEntry('revoked', sequence),
@@ -161,7 +168,7 @@ export function createRecheck(
     if (isFault(user)) return shortLivedEntry(user, sequence);
     const read = user === 'unread' ? undefined : user.payload;
     // If the two are equal, keep the token's own string: it is stored once, and compares at no cost.
-    const payload = read === principal.knownPayload ? principal.knownPayload : read;
+    const payload = read === principal.payloadFromUser ? principal.payloadFromUser : read;
     return { status: 'live', payload, trustedUntil, sequence, compared };
   }
 

@@ -78,8 +78,11 @@ export function createRevocation(
     });
   }
 
-  /** `getUser` no longer returns the user. The session must not come back if they do. */
-  async function endForUser({ sid, user }: Principal, result: LookUpResult): Promise<void> {
+  /** `getUser` no longer returns the user. With a store, the session stays ended if they come back. */
+  async function endSessionWithoutUser(
+    { sid, user }: Principal,
+    result: LookUpResult,
+  ): Promise<void> {
     if (isRevoked(sid)) return;
     if (store && result.session !== 'gone') {
       await revoke(user.id, sid);
@@ -93,7 +96,7 @@ export function createRevocation(
 
   return {
     isNeeded: store !== undefined || readsUsers,
-    check: createRecheck(services, own, cache, endForUser),
+    check: createRecheck(services, own, cache, endSessionWithoutUser),
     trustedUntil: (sid) => cache.get(sid)?.trustedUntil ?? 0,
     invalidate: cache.invalidate,
     revoke,

@@ -33,7 +33,7 @@ export async function createSocketContext(
 ): Promise<AuthContext> {
   core.features.rules?.onContext(options.info);
   const exchange = exchangeOf(core, options);
-  exchange.response.isSent = true;
+  exchange.response.isFinal = true;
   const caller = new Caller(exchange, socketTransport(chooseTransport(core, exchange)));
   await caller.identify();
   signOutWhenSessionEnds(caller, options.info?.signal);

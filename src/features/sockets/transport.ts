@@ -7,6 +7,7 @@ import { readMarker } from '../../protocol.js';
  */
 export function socketTransport(upgrade: Transport): Transport {
   const transport: Transport = {
+    usesCookies: upgrade.usesCookies,
     async read() {
       const credential = await upgrade.read();
       const { token, presented } = credential;

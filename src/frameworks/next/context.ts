@@ -7,7 +7,7 @@ import {
   type AuthContext,
   chooseTransport,
   contextOf,
-  identifyAndRespond,
+  identifyAndSetHeaders,
 } from '../../core/context.js';
 import { badRequest } from '../../core/errors.js';
 import type { Core, RequestState } from '../../core/features.js';
@@ -35,7 +35,7 @@ export async function createNextContext(core: Core): Promise<AuthContext> {
   const exchange = exchangeIn(core, request, place);
   const { response } = exchange;
   const base = chooseTransport(core, exchange);
-  const usesCookies = base.markerFor !== undefined;
+  const { usesCookies } = base;
   const isCookieClient = request.header(SESSION_HEADER.toLowerCase()) !== undefined;
   /** Whether the calls come from a tRPC client. Otherwise the app's own code makes them. */
   let isTrpcRoute = false;
@@ -47,7 +47,7 @@ export async function createNextContext(core: Core): Promise<AuthContext> {
       if (place === 'render') throw badRequest(IN_RENDER);
       if (place === 'action' && !cookies) throw badRequest(NO_COOKIE_MODE);
       if (usesCookies && isTrpcRoute && !isCookieClient) return bearerTransport(exchange);
-      if (usesCookies && response.isSent) throw badRequest(IN_STREAM);
+      if (usesCookies && response.isFinal) throw badRequest(IN_STREAM);
       const chosen = base.forLogin();
       return chosen === base ? transport : chosen;
     },
@@ -62,7 +62,7 @@ export async function createNextContext(core: Core): Promise<AuthContext> {
   function beforeLogout(): void {
     if (place === 'render') throw badRequest(IN_RENDER);
     if (caller.token) {
-      if (usesCookies && response.isSent) throw badRequest(IN_STREAM);
+      if (usesCookies && response.isFinal) throw badRequest(IN_STREAM);
     } else if (!isTrpcRoute && !request.header('authorization')) {
       if (!cookies) throw badRequest(NO_COOKIE_MODE);
       core.log.hint(
@@ -86,12 +86,12 @@ export async function createNextContext(core: Core): Promise<AuthContext> {
   // The next step may delete old cookies, which in a Server Action is not worth the router's cache.
   if (place === 'route') response.onCookie = setCookie;
   // The calls' paths are not known here, so any of them may be a poll that must extend nothing.
-  await identifyAndRespond(caller, {
+  await identifyAndSetHeaders(caller, {
     extend: place === 'route' && isCookieClient && !rules?.canSkipRefresh,
   });
   requestToken = caller.token;
-  response.isSent = place === 'render' || isStreamed(request) || !usesCookies;
-  response.onCookie = response.isSent ? undefined : setCookie;
+  response.isFinal = place === 'render' || isStreamed(request) || !usesCookies;
+  response.onCookie = response.isFinal ? undefined : setCookie;
   return contextOf({ core, caller, isLongLived: true, beforeLogout, aroundCall });
 }
 

@@ -1,6 +1,6 @@
 import { NextResponse } from 'next/server.js';
 import { Caller } from '../../core/caller.js';
-import { chooseTransport, identifyAndRespond } from '../../core/context.js';
+import { chooseTransport, identifyAndSetHeaders } from '../../core/context.js';
 import type { Core } from '../../core/features.js';
 import { HttpRequest, HttpResponse } from '../../core/http.js';
 import type { Exchange } from '../../core/transport.js';
@@ -44,7 +44,7 @@ async function extend(core: Core, req: Request, resHeaders: Headers): Promise<bo
     kind: 'page',
   };
   const caller = new Caller(exchange, chooseTransport(core, exchange));
-  await identifyAndRespond(caller, { extend: true });
+  await identifyAndSetHeaders(caller, { extend: true });
   // A response with no cookie stays as it is, so that a static page can still be cached.
   if (response.hasCookies) response.writeCookiesTo(resHeaders);
   return response.hasCookies;
