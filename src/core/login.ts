@@ -8,7 +8,7 @@ import type { Core, RequestState } from './features.js';
 import type { Principal, SessionToken } from './principal.js';
 import type { TokenCause, Transport } from './transport.js';
 import type { Awaitable, BasicUser, LoginInput, LoginResult, User } from './types.js';
-import { loginRequestOf, parseLoginInput, verifyPerson } from './verify.js';
+import { loginRequestOf, parseLoginInput, verifyPerson } from './verify-person.js';
 
 const USERS_TIMEOUT_MS = 10_000;
 

@@ -7,7 +7,7 @@ import { callUsers, withinAllowance } from '../../core/login.js';
 import type { Principal } from '../../core/principal.js';
 import { createAuthMiddleware } from '../../core/procedures.js';
 import { principalOf, type Trpc, uncheckedInput } from '../../core/router.js';
-import { loginRequestOf, parseLoginInput, verifyPerson } from '../../core/verify.js';
+import { loginRequestOf, parseLoginInput, verifyPerson } from '../../core/verify-person.js';
 
 /** A stolen session must not be enough to add a way into the account. */
 export const RECENT_LOGIN: Requirement = { maxLoginAgeMs: 5 * 60_000 };

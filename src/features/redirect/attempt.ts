@@ -5,7 +5,7 @@ import { faultError, isConfigError, isTRPCError } from '../../core/errors.js';
 import { withTimeout } from '../../core/limits.js';
 import type { Log } from '../../core/log.js';
 import type { FailedCheck } from '../../core/types.js';
-import { logVerifierFailure, refuseLogin } from '../../core/verify.js';
+import { logVerifierFailure, refuseLogin } from '../../core/verify-person.js';
 import { failureTag, REDIRECT_FAILURES, type RedirectFailure } from '../../protocol.js';
 import type { AuthorizationResponse, CodeRequest, TokenVerifier } from '../../providers/types.js';
 import type { RedirectSettings } from './options.js';

@@ -7,7 +7,7 @@ import type {
   LoginRequest,
   ProviderTokens,
 } from '../../core/types.js';
-import { askVerifier } from '../../core/verify.js';
+import { askVerifier } from '../../core/verify-person.js';
 import {
   type AttemptResult,
   codeRequestOf,

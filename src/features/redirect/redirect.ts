@@ -10,7 +10,7 @@ import { withinAllowance } from '../../core/login.js';
 import { once } from '../../core/options.js';
 import { createAuthMiddleware } from '../../core/procedures.js';
 import { principalOf, type Trpc, uncheckedInput } from '../../core/router.js';
-import { loginRequestOf } from '../../core/verify.js';
+import { loginRequestOf } from '../../core/verify-person.js';
 import { SEALED_PREFIX, START_LINK, START_SIGN_IN } from '../../protocol.js';
 import type { TokenVerifier } from '../../providers/types.js';
 import { assertCanLink, RECENT_LOGIN } from '../account/link.js';
