@@ -12,8 +12,15 @@ import { browserFetch, connect } from '../support/clients.js';
 import { advance, HOUR } from '../support/clock.js';
 import { asDeveloped, install } from '../support/consumer.js';
 import { freePort, scratchDirectory } from '../support/database.js';
-import { run, startServer } from '../support/processes.js';
-import { EXTRAS, followGuide, generateApp, linesAddedUnder } from '../support/t3.js';
+import { run } from '../support/processes.js';
+import {
+  EXTRAS,
+  followGuide,
+  generateApp,
+  linesAddedUnder,
+  startScript,
+  warningsOf,
+} from '../support/t3.js';
 
 /** Less than the guide's `tokenTtl`, which two of them outlast. */
 const TEN_DAYS = 240 * HOUR;
@@ -26,7 +33,7 @@ let provider;
 beforeAll(async () => {
   provider = await startTestProvider();
   await generateApp(parent);
-  for (const heading of ['Set it up', 'Add the buttons', 'Server Actions']) {
+  for (const heading of ['Create auth', 'Connect it', 'Add the buttons', 'Server Actions']) {
     followGuide(cwd, heading);
   }
   cpSync(join(cwd, 'src'), join(parent, 'cookie-mode'), { recursive: true });
@@ -42,7 +49,7 @@ async function build(major) {
   if (!output.includes(`Next.js ${major}.`)) throw new Error(`This is not ${major}:\n${output}`);
 }
 
-async function startApp() {
+async function startApp(script = 'start') {
   const PORT = await freePort();
   const url = `http://localhost:${PORT}`;
   const CLOCK_FILE = join(scratchDirectory(), 'clock');
@@ -57,7 +64,7 @@ async function startApp() {
     SSO_ID: provider.clientId,
     SSO_SECRET: provider.clientSecret,
   };
-  const { output } = await startServer(NEXT, ['start', '-H', '127.0.0.1'], { cwd, url, env });
+  const { output } = await startScript(cwd, script, { url, env });
   return {
     url,
     output,
@@ -102,8 +109,8 @@ function clientOf(url, { cookie, fetch = browserFetch() }) {
   return connect({ url }, { ...options, tokens: createTokenStore({ cookie }) }).trpc;
 }
 
-test('the guide adds at most 35 lines, apart from the buttons and the pasted tables', () => {
-  expect(linesAddedUnder('Set it up').length).toBeLessThanOrEqual(35);
+test('the guide adds at most 41 lines, apart from the buttons and the pasted tables', () => {
+  expect(['Create auth', 'Connect it'].flatMap(linesAddedUnder).length).toBeLessThanOrEqual(41);
 });
 
 function inEitherMode(mode) {
@@ -118,6 +125,12 @@ function inEitherMode(mode) {
     const readable = await page.evaluate(() => JSON.stringify([localStorage, document.cookie]));
     expect(readable.includes('eyJ')).toBe(mode === 'Bearer');
     const isOutside = (url) => !url.startsWith(app.url) && !url.startsWith(provider.issuer);
+    // This page's suspense query is public, so it stays, and must be fetched again.
+    await button(page, 'Sign out Ann').click();
+    await Promise.all([
+      button(page, 'Sign in').waitFor(),
+      shows(page, `Your most recent post: ${title}`),
+    ]);
     expect([errors, app.warnings(), requests.filter(isOutside)]).toEqual([[], [], []]);
   });
 
@@ -241,6 +254,28 @@ function inCookieMode() {
     expect((await get('/static', { cookie: '' })).get('cache-control')).toContain('s-maxage');
   });
 
+  test('no cache may store a token, whatever next.config or a route handler asks for', async () => {
+    const app = await startApp();
+    const fetch = browserFetch();
+    const trpc = clientOf(`${app.url}/api/trpc`, { cookie: true, fetch });
+    await trpc.auth.login.mutate({ token: await tokenOf('Ann') });
+    const get = async (path, headers) => (await fetch(app.url + path, { headers })).headers;
+    const caching = (headers) =>
+      ['cache-control', 'cdn-cache-control', 'surrogate-control'].map((name) => headers.get(name));
+    for (const path of ['/one', '/static', '/report']) {
+      const headers = await get(path);
+      expect(headers.getSetCookie()).toHaveLength(1);
+      expect(caching(headers)).toEqual(['no-store', 'no-store', 'no-store']);
+    }
+    const anonymous = await get('/report', { cookie: '' });
+    expect(caching(anonymous)).toEqual(['public, s-maxage=60', 'max-age=60', 'max-age=60']);
+    // Here next.config wins, as the guide warns.
+    const call = await get('/api/trpc/mine.secret', { 'essentials-session': 'cookie' });
+    expect(call.getSetCookie()).toHaveLength(1);
+    expect(call.get('cdn-cache-control')).toBe('max-age=60');
+    expect(call.get('vary').split(', ')).toContain('*');
+  });
+
   test.each(['unedited', 'only-headers'])(
     'a login through the route %s rejects, and names the fix',
     async (route) => {
@@ -249,10 +284,26 @@ function inCookieMode() {
       await expect(login).rejects.toThrow("the adapter's options");
     },
   );
+
+  // It comes last, as Next.js 15 writes over the build.
+  test('under `npm run dev`, the proxy runs where its `config` says', async () => {
+    const app = await startApp('dev');
+    const fetch = browserFetch();
+    const trpc = clientOf(`${app.url}/api/trpc`, { cookie: true, fetch });
+    await trpc.auth.login.mutate({ token: await tokenOf('Ann') });
+    const page = await fetch(app.url);
+    expect([page.status, page.headers.getSetCookie().length]).toEqual([200, 1]);
+    expect(await page.text()).toMatch(/Sign out (<!-- -->)?Ann/);
+    const prefetch = await fetch(app.url, { headers: { rsc: '1', 'next-router-prefetch': '1' } });
+    expect([prefetch.headers.getSetCookie(), app.warnings()]).toEqual([[], []]);
+  });
 }
 
 describe('in cookie mode on Next.js 15', () => {
   beforeAll(() => build(15));
+  test('`npm run check` finds nothing', async () => {
+    expect(await warningsOf(cwd, 'check')).toEqual([]);
+  });
   inCookieMode();
 });
 

@@ -1,29 +1,36 @@
-// Generates an app with create-t3-app, and edits it as docs/nextjs.md says.
+// Generates an app with create-t3-app, and edits it as the manual says.
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { install, pack } from './consumer.js';
 import { ROOT } from './entries.js';
 import { filesIn } from './manual.js';
-import { run } from './processes.js';
+import { run, startServer } from './processes.js';
 
 const GENERATOR = 'create-t3-app@7.40.0';
-const OPTIONS = '--CI --appRouter --trpc --drizzle --dbProvider sqlite --noGit --noInstall';
-/** Pages and procedures of the app's own, for the test to drive. */
+const OPTIONS =
+  '--CI --appRouter --trpc --tailwind --eslint --dbProvider sqlite --noGit --noInstall';
+/** Pages and procedures of the app's own, for the test to drive, and scripts to preload. */
 export const EXTRAS = join(ROOT, 'test/browser/t3');
 
-/** The code blocks under a heading of the guide that name a file: new ones, and diffs. */
-function editsUnder(heading) {
-  const sections = readFileSync(join(ROOT, 'docs/nextjs.md'), 'utf8').split(/^## /m);
-  const section = sections.find((text) => text.startsWith(`${heading}\n`));
-  const blocks = [...section.matchAll(/^```(\w+)\n\/\/ (src\/\S+).*?\n(.*?)^```/gms)];
-  if (blocks.length === 0) throw new Error(`The guide has no edits under "${heading}".`);
+/** The text of a page of the manual, from a heading to the next of any level. */
+export function sectionOf(page, heading) {
+  const sections = readFileSync(join(ROOT, 'docs', page), 'utf8').split(/^#+ /m);
+  return sections.find((text) => text.startsWith(`${heading}\n`));
+}
+
+/** The code blocks under a heading that name a file: new ones, and diffs. */
+export function editsUnder(heading, page = 'nextjs.md') {
+  const blocks = [
+    ...sectionOf(page, heading).matchAll(/^```(\w+)\n\/\/ (src\/\S+).*?\n(.*?)^```/gms),
+  ];
+  if (blocks.length === 0) throw new Error(`${page} has no edits under "${heading}".`);
   return blocks.map(([, language, file, text]) => ({ isDiff: language === 'diff', file, text }));
 }
 
 /** The lines that a section adds or changes, but for empty ones. */
 export const linesAddedUnder = (heading) =>
   editsUnder(heading).flatMap(({ isDiff, text }) =>
-    text.split('\n').filter((line) => (isDiff ? line.startsWith('+') : line.trim())),
+    text.split('\n').filter((line) => (isDiff ? /^\+./.test(line) : line.trim())),
   );
 
 export function replaceIn(cwd, file, before, after) {
@@ -40,11 +47,20 @@ const without = (sign, hunk) =>
     .map((line) => line.slice(1))
     .join('');
 
-export function followGuide(cwd, heading) {
-  for (const { isDiff, file, text } of editsUnder(heading)) {
+/** Fills in the lines that a `…` stands for, from the file. */
+function expand(cwd, file, lines) {
+  const [head, tail] = lines.split(/^ *…\n/m);
+  if (tail === undefined) return lines;
+  const text = readFileSync(join(cwd, file), 'utf8');
+  const [, rest = ''] = text.split(head);
+  return `${head}${rest.split(`\n${tail}`)[0]}\n${tail}`;
+}
+
+export function followGuide(cwd, heading, page) {
+  for (const { isDiff, file, text } of editsUnder(heading, page)) {
     if (isDiff) {
       for (const hunk of text.split('@@\n')) {
-        replaceIn(cwd, file, without('+', hunk), without('-', hunk));
+        replaceIn(cwd, file, expand(cwd, file, without('+', hunk)), without('-', hunk));
       }
     } else {
       mkdirSync(dirname(join(cwd, file)), { recursive: true });
@@ -67,8 +83,18 @@ function pasteTables(cwd) {
 function removeFont(cwd) {
   const file = 'src/app/layout.tsx';
   replaceIn(cwd, file, 'import { Geist } from "next/font/google";\n', '');
-  replaceIn(cwd, file, 'Geist({\n  subsets: ["latin"],\n})', '{ className: "" }');
+  replaceIn(
+    cwd,
+    file,
+    'Geist({\n  subsets: ["latin"],\n  variable: "--font-geist-sans",\n})',
+    '{ variable: "" }',
+  );
 }
+
+/** A `next.config` that asks CDNs to store every response. */
+const CACHE_EVERYTHING = `{
+  headers: async () => [{ source: '/:path*', headers: [{ key: 'CDN-Cache-Control', value: 'max-age=60' }] }],
+}`;
 
 function addExtras(cwd) {
   const route = (name) => `src/app/api/${name}/[trpc]/route.ts`;
@@ -76,6 +102,7 @@ function addExtras(cwd) {
   // The template's route as it was, for someone who has missed that step of the guide.
   cpSync(join(cwd, route('trpc')), join(cwd, route('unedited')));
   replaceIn(cwd, route('unedited'), '"/api/trpc"', '"/api/unedited"');
+  replaceIn(cwd, 'next.config.js', 'const config = {};', `const config = ${CACHE_EVERYTHING};`);
   const root = 'src/server/api/root.ts';
   replaceIn(
     cwd,
@@ -86,16 +113,37 @@ function addExtras(cwd) {
   replaceIn(cwd, root, '  post: postRouter,\n', '  post: postRouter,\n  mine: mineRouter,\n');
 }
 
-/** Makes the app in `parent`/app, up to the end of the guide's "Before you start". */
+/** Generates the app in `parent`/app, with these options beside the usual ones. It installs nothing there. */
+export async function generate(parent, options) {
+  writeFileSync(join(parent, 'package.json'), '{ "private": true }');
+  // With a lock file here, Next.js would take `parent` for the app's workspace.
+  await install(parent, '--no-package-lock', GENERATOR);
+  const generator = ['-r', join(EXTRAS, 'offline.cjs'), 'node_modules/.bin/create-t3-app'];
+  await run(process.execPath, [...generator, 'app', ...OPTIONS.split(' '), ...options], {
+    cwd: parent,
+  });
+  removeFont(join(parent, 'app'));
+}
+
+/** Makes an app with no sign-in, up to the end of "Before you start" in docs/nextjs.md. */
 export async function generateApp(parent) {
   const cwd = join(parent, 'app');
-  writeFileSync(join(parent, 'package.json'), '{ "private": true }');
-  await install(parent, GENERATOR);
-  const generator = ['-r', join(EXTRAS, 'offline.cjs'), 'node_modules/.bin/create-t3-app'];
-  await run(process.execPath, [...generator, 'app', ...OPTIONS.split(' ')], { cwd: parent });
+  await generate(parent, ['--drizzle']);
   await install(cwd, await pack());
-  removeFont(cwd);
   addExtras(cwd);
   pasteTables(cwd);
   await run('npm', ['run', 'db:push'], { cwd });
+}
+
+/** Runs a script of the app, and returns the lines in which it warns, on either stream. */
+export async function warningsOf(cwd, script, env) {
+  const output = await run('sh', ['-c', `npm run ${script} 2>&1`], { cwd, env });
+  return output.match(/.*(Warning:|with warnings|trpc-essentials).*/g) ?? [];
+}
+
+/** Starts `npm run dev` or `npm run start`. The server can reach no host but loopback. */
+export function startScript(cwd, script, { url, env }) {
+  const NODE_OPTIONS = `--require ${join(EXTRAS, 'offline.cjs')} ${env.NODE_OPTIONS ?? ''}`;
+  const args = ['run', script, '--', '-H', '127.0.0.1'];
+  return startServer('npm', args, { cwd, url, env: { ...env, NODE_OPTIONS } });
 }

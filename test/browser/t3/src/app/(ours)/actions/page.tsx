@@ -3,7 +3,7 @@ import { api } from '~/trpc/server';
 
 async function signIn(form: FormData) {
   'use server';
-  await api.auth.login({ token: String(form.get('token')) });
+  await api.auth.login({ token: form.get('token') as string });
 }
 
 async function refresh() {
@@ -13,10 +13,10 @@ async function refresh() {
 
 export default async function Page({ searchParams }: { searchParams: Promise<object> }) {
   const logsOut = 'logout' in (await searchParams);
-  const refusal = logsOut ? await api.auth.logout().catch((error) => error.message) : null;
+  const refusal = logsOut ? await api.auth.logout().catch((error: Error) => error.message) : null;
   return (
     <>
-      <p>{refusal}</p>
+      <p>{refusal ?? null}</p>
       <p data-testid="render">{crypto.randomUUID()}</p>
       <form action={signIn}>
         <input name="token" aria-label="Token" />
