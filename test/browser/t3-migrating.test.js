@@ -7,17 +7,10 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { useBrowser } from '../support/browser.js';
 import { install, pack } from '../support/consumer.js';
 import { freePort } from '../support/database.js';
+import { editsUnder, followGuide, replaceIn, sectionOf } from '../support/guide.js';
 import { filesIn } from '../support/manual.js';
 import { run } from '../support/processes.js';
-import {
-  editsUnder,
-  followGuide,
-  generate,
-  replaceIn,
-  sectionOf,
-  startScript,
-  warningsOf,
-} from '../support/t3.js';
+import { generate, startScript, warningsOf } from '../support/t3.js';
 import { CLIENT, startFakeProvider } from './t3/fake-provider.js';
 
 const GUIDE = 'migrating.md';
@@ -110,8 +103,8 @@ async function replaceSignIn(cwd, { name, provider }) {
   followGuide(cwd, 'For both', GUIDE);
   const router = join(cwd, 'src/server/api/routers/post.ts');
   writeFileSync(router, readFileSync(router, 'utf8').replaceAll('ctx.session.user', 'ctx.user'));
-  followGuide(cwd, 'Connect it');
-  const [account] = editsUnder('Add the buttons');
+  followGuide(cwd, 'Connect it', 'nextjs.md');
+  const [account] = editsUnder('Add the buttons', 'nextjs.md');
   append(cwd, account.file, account.text.replace('"sso"', `"${provider}"`));
 }
 

@@ -1,6 +1,6 @@
 // One app from create-t3-app, edited as docs/nextjs.md says, and built three times: in cookie mode and in
 // Bearer mode on the template's Next.js 15, and in cookie mode on Next.js 16.
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import superjson from 'superjson';
@@ -11,17 +11,13 @@ import { useBrowser } from '../support/browser.js';
 import { browserFetch, connect } from '../support/clients.js';
 import { advance, HOUR } from '../support/clock.js';
 import { asDeveloped, install } from '../support/consumer.js';
-import { freePort, scratchDirectory } from '../support/database.js';
+import { freePort } from '../support/database.js';
+import { followGuide } from '../support/guide.js';
 import { run } from '../support/processes.js';
-import {
-  EXTRAS,
-  followGuide,
-  generateApp,
-  linesAddedUnder,
-  startScript,
-  warningsOf,
-} from '../support/t3.js';
+import { EXTRAS, generateApp, linesAddedUnder, startScript, warningsOf } from '../support/t3.js';
+import { createServerClock } from './frameworks/server-clock.js';
 
+const GUIDE = 'nextjs.md';
 /** Less than the guide's `tokenTtl`, which two of them outlast. */
 const TEN_DAYS = 240 * HOUR;
 const parent = mkdtempSync(join(tmpdir(), 'essentials-t3-'));
@@ -34,7 +30,7 @@ beforeAll(async () => {
   provider = await startTestProvider();
   await generateApp(parent);
   for (const heading of ['Create auth', 'Connect it', 'Add the buttons', 'Server Actions']) {
-    followGuide(cwd, heading);
+    followGuide(cwd, heading, GUIDE);
   }
   cpSync(join(cwd, 'src'), join(parent, 'cookie-mode'), { recursive: true });
 });
@@ -52,12 +48,10 @@ async function build(major) {
 async function startApp(script = 'start') {
   const PORT = await freePort();
   const url = `http://localhost:${PORT}`;
-  const CLOCK_FILE = join(scratchDirectory(), 'clock');
-  writeFileSync(CLOCK_FILE, '0');
+  const clock = createServerClock();
   const env = {
     PORT,
-    CLOCK_FILE,
-    NODE_OPTIONS: `--require ${join(EXTRAS, 'clock.cjs')}`,
+    ...clock.env,
     AUTH_SECRET: 'x'.repeat(32),
     APP_URL: url,
     SSO_ISSUER: provider.issuer,
@@ -68,7 +62,7 @@ async function startApp(script = 'start') {
   return {
     url,
     output,
-    wait: (ms) => writeFileSync(CLOCK_FILE, String(Number(readFileSync(CLOCK_FILE, 'utf8')) + ms)),
+    wait: clock.advance,
     warnings: () => output().match(/trpc-essentials: .*/g) ?? [],
   };
 }
@@ -309,7 +303,7 @@ describe('in cookie mode on Next.js 15', () => {
 
 describe('in Bearer mode on Next.js 15', () => {
   beforeAll(async () => {
-    followGuide(cwd, 'Bearer mode');
+    followGuide(cwd, 'Bearer mode', GUIDE);
     // The guide's middleware goes. This one is for a single path, and saves a build.
     cpSync(join(EXTRAS, 'edge-middleware.ts'), join(cwd, 'src/middleware.ts'));
     await build(15);
@@ -360,7 +354,7 @@ describe('in cookie mode on Next.js 16', () => {
   beforeAll(async () => {
     cpSync(join(parent, 'cookie-mode'), join(cwd, 'src'), { recursive: true });
     for (const path of ['src/middleware.ts', '.next']) rmSync(join(cwd, path), { recursive: true });
-    followGuide(cwd, 'Next.js 16');
+    followGuide(cwd, 'Next.js 16', GUIDE);
     await install(cwd, ...asDeveloped('next'));
     await build(16);
   });

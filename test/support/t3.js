@@ -1,8 +1,9 @@
 // Generates an app with create-t3-app, and edits it as the manual says.
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { cpSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { install, pack } from './consumer.js';
 import { ROOT } from './entries.js';
+import { editsUnder, replaceIn } from './guide.js';
 import { filesIn } from './manual.js';
 import { run, startServer } from './processes.js';
 
@@ -12,62 +13,11 @@ const OPTIONS =
 /** Pages and procedures of the app's own, for the test to drive, and scripts to preload. */
 export const EXTRAS = join(ROOT, 'test/browser/t3');
 
-/** The text of a page of the manual, from a heading to the next of any level. */
-export function sectionOf(page, heading) {
-  const sections = readFileSync(join(ROOT, 'docs', page), 'utf8').split(/^#+ /m);
-  return sections.find((text) => text.startsWith(`${heading}\n`));
-}
-
-/** The code blocks under a heading that name a file: new ones, and diffs. */
-export function editsUnder(heading, page = 'nextjs.md') {
-  const blocks = [
-    ...sectionOf(page, heading).matchAll(/^```(\w+)\n\/\/ (src\/\S+).*?\n(.*?)^```/gms),
-  ];
-  if (blocks.length === 0) throw new Error(`${page} has no edits under "${heading}".`);
-  return blocks.map(([, language, file, text]) => ({ isDiff: language === 'diff', file, text }));
-}
-
 /** The lines that a section adds or changes, but for empty ones. */
 export const linesAddedUnder = (heading) =>
-  editsUnder(heading).flatMap(({ isDiff, text }) =>
+  editsUnder(heading, 'nextjs.md').flatMap(({ isDiff, text }) =>
     text.split('\n').filter((line) => (isDiff ? /^\+./.test(line) : line.trim())),
   );
-
-export function replaceIn(cwd, file, before, after) {
-  const parts = readFileSync(join(cwd, file), 'utf8').split(before);
-  if (parts.length !== 2) throw new Error(`${file} has this ${parts.length - 1} times:\n${before}`);
-  writeFileSync(join(cwd, file), parts.join(after));
-}
-
-/** The text before a part of a diff, without its `+` lines, or after it, without its `-` lines. */
-const without = (sign, hunk) =>
-  hunk
-    .split(/(?<=\n)/)
-    .filter((line) => !line.startsWith(sign))
-    .map((line) => line.slice(1))
-    .join('');
-
-/** Fills in the lines that a `…` stands for, from the file. */
-function expand(cwd, file, lines) {
-  const [head, tail] = lines.split(/^ *…\n/m);
-  if (tail === undefined) return lines;
-  const text = readFileSync(join(cwd, file), 'utf8');
-  const [, rest = ''] = text.split(head);
-  return `${head}${rest.split(`\n${tail}`)[0]}\n${tail}`;
-}
-
-export function followGuide(cwd, heading, page) {
-  for (const { isDiff, file, text } of editsUnder(heading, page)) {
-    if (isDiff) {
-      for (const hunk of text.split('@@\n')) {
-        replaceIn(cwd, file, expand(cwd, file, without('+', hunk)), without('-', hunk));
-      }
-    } else {
-      mkdirSync(dirname(join(cwd, file)), { recursive: true });
-      writeFileSync(join(cwd, file), text, { flag: 'wx' });
-    }
-  }
-}
 
 /** As docs/database.md says: the template keeps its own `createTable`. */
 function pasteTables(cwd) {
