@@ -14,8 +14,7 @@ export function createObserved<T>(initial: T): Observed<T> {
     set(value) {
       const previous = current;
       current = value;
-      // Through `async`, a listener's error is reported as unhandled and stops no other listener.
-      for (const listener of [...listeners]) void (async () => listener(value, previous))();
+      notifyAll(listeners, value, previous);
     },
     hasListeners: () => listeners.size > 0,
     subscribe(listener) {
@@ -23,4 +22,12 @@ export function createObserved<T>(initial: T): Observed<T> {
       return () => void listeners.delete(listener);
     },
   };
+}
+
+/** Through `async`, a listener's error is reported as unhandled and stops no other listener. */
+export function notifyAll<TArgs extends unknown[]>(
+  listeners: Set<(...args: TArgs) => void>,
+  ...args: TArgs
+): void {
+  for (const listener of [...listeners]) void (async () => listener(...args))();
 }

@@ -1,4 +1,4 @@
-/** Starts a timer that keeps no process alive, and gives the function that cancels it. */
+/** Starts a timer that keeps no process alive, and returns the function that cancels it. */
 export function after(ms: number, run: () => void): () => void {
   const timer = setTimeout(run, ms);
   timer.unref?.();

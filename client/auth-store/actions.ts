@@ -37,8 +37,7 @@ export function createActions(
           throw packageError(`The login did not reach the token store. ${ADD_LINK}`);
         }
         await request.settled();
-        const { stored } = await session.read();
-        const isStored = stored.name === 'in-session';
+        const isStored = (await session.read()).stored.name === 'in-session';
         if (isStored && currentUser.get().status !== 'unauthenticated') return user;
         // The link has looked for mistakes in the set-up already, and has thrown if it found one.
         const wasRefused = isStored || lastCause === 'token-refused';

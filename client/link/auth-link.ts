@@ -8,7 +8,7 @@ import type { Link } from './link.js';
 import { createLogouts } from './logouts.js';
 import { createRenewal } from './renewal.js';
 import { createRouterPath } from './router-path.js';
-import { createSocketSync } from './socket-sync.js';
+import { createSocketUpdater } from './socket-sync.js';
 import { openSubscription } from './subscription.js';
 
 /** Options of `authLink`. */
@@ -49,7 +49,7 @@ export function authLink<TRouter extends AnyTRPCRouter = AnyTRPCRouter>({
       router,
       logouts: createLogouts(store, router),
       renewal: createRenewal(store, router, responseHeader),
-      socket: createSocketSync(store, router),
+      socket: createSocketUpdater(store, router),
     };
     return ({ op, next }) => {
       link.logouts.resume(next);

@@ -1,15 +1,14 @@
 import { type Operation, TRPCClientError } from '@trpc/client';
 import { observable, type Unsubscribable } from '@trpc/server/observable';
 import { MISSING_MESSAGE } from '../../src/protocol.js';
-import { type SentCall, storeAnswer } from './apply-response.js';
-import { type Intent, recordIntent } from './intent.js';
 import type { Link } from './link.js';
-import { ADD_HEADERS, checkLoginHolds, findMisplacedRouter, PASS_OPTIONS } from './login-check.js';
+import { ADD_HEADERS, checkLoginWorks, findMisplacedRouter, PASS_OPTIONS } from './login-check.js';
 import { logoutInput } from './logouts.js';
-import { type CallResult, type Next, type Results, sessionEnded } from './operation.js';
-import { type Answer, readAnswer } from './response.js';
+import { type CallOutcome, type Next, type Results, sessionEnded } from './operation.js';
+import { type ParsedResponse, parseResponse } from './response.js';
+import { applyResponse, type Intent, recordIntent, type SentCall } from './session-events.js';
 
-/** Sends a query or a mutation, and stores what its answer says before the app hears of it. */
+/** Sends a query or a mutation, and updates the session from its response before the app receives it. */
 export function sendCall(link: Link, op: Operation, next: Next): Results {
   return observable((observer) => {
     const fail = (error: Error) => observer.error(TRPCClientError.from(error));
@@ -29,7 +28,7 @@ export function sendCall(link: Link, op: Operation, next: Next): Results {
 
       const { generation } = link.session.state;
       const call = { op, next, intent, generation, storeReads: link.store.reads };
-      const input = logoutInput(intent.logoutOf);
+      const input = logoutInput(intent.logoutReference);
       let handled: Promise<void> | undefined;
       inner = next(input ? { ...op, input } : op).subscribe({
         next(envelope) {
@@ -61,34 +60,32 @@ export function sendCall(link: Link, op: Operation, next: Next): Results {
 function refuseIfLate({ session }: Link, op: Operation, intent: Intent): void {
   const { stored, generation } = session.state;
   const isLaterSession = intent.generation < generation && stored.name === 'in-session';
-  if (op.type === 'mutation' && isLaterSession && !logoutInput(intent.logoutOf))
+  if (op.type === 'mutation' && isLaterSession && !logoutInput(intent.logoutReference))
     throw sessionEnded();
 }
 
-/** Does all that follows from an answer. It throws if the call must fail though the server has answered. */
-async function finish(link: Link, call: SentCall, result: CallResult): Promise<void> {
-  const { action, logoutOf } = call.intent;
-  const { mode } = link.session.state;
+/** Acts on a response. It throws if the call must fail even though the server has run it. */
+async function finish(link: Link, call: SentCall, result: CallOutcome): Promise<void> {
+  const { action, logoutReference } = call.intent;
   const misplaced = action ? undefined : findMisplacedRouter(link, call.op, result.data);
-  const { responseHeader } = link;
-  const answer = readAnswer({ mode, responseHeader }, action?.name ?? misplaced, result);
-  // The link has not put this login on its list, so it counts as one of the app's own does.
-  if (misplaced === 'login') answer.isCustomLogin = true;
-  const wasOvertaken = await storeAnswer(link, call, answer);
-  if (result.error) return explainError(link, call, answer, result.error);
+  const response = parseResponse(link, action?.name ?? misplaced, result);
+  // This login is not on the list of those under way, so it is treated like the app's own.
+  if (misplaced === 'login') response.isCustomLogin = true;
+  const wasOvertaken = await applyResponse(link, call, response);
+  if (result.error) return explainError(link, call, response, result.error);
 
-  if (logoutOf) await link.logouts.confirm(logoutOf, result.meta);
+  if (logoutReference) await link.logouts.confirm(logoutReference, result.meta);
   if ((action?.name ?? misplaced) === 'login' && !wasOvertaken) {
-    await checkLoginHolds(link, call, answer, result);
+    await checkLoginWorks(link, call, response, result);
   }
 
-  if (!answer.hasHeaders && link.socket.isInUse) {
+  if (!response.hasHeaders && link.socket.isInUse) {
     link.renewal.renewIfDue(call.next);
     const error = link.socket.errorIfBehind(call.generation);
     if (error) throw error;
   } else if (
-    answer.hasHeaders &&
-    !answer.session &&
+    response.hasHeaders &&
+    !response.session &&
     !action &&
     isStillInBearerSession(link, call)
   ) {
@@ -101,11 +98,11 @@ const isStillInBearerSession = ({ session: { state } }: Link, { intent }: SentCa
   state.stored.name === 'in-session' &&
   state.generation === intent.generation;
 
-function explainError(link: Link, call: SentCall, answer: Answer, error: Error): void {
-  // The socket's token has run out, and the store's has not.
-  if (!answer.hasHeaders && answer.refused.length > 0) link.socket.markStale();
+function explainError(link: Link, call: SentCall, response: ParsedResponse, error: Error): void {
+  // The socket's token has expired, but the token store may have a newer one.
+  if (!response.hasHeaders && response.refused.length > 0) link.socket.markStale();
   if (error.message !== MISSING_MESSAGE || !isStillInBearerSession(link, call)) return;
-  const fix = answer.hasHeaders
+  const fix = response.hasHeaders
     ? `${ADD_HEADERS} ${PASS_OPTIONS} Let no proxy replace the Authorization header.`
     : 'Give createWSClient `connectionParams: tokens.connectionParams`.';
   error.message += ` The store holds a token that did not reach the server. ${fix}`;

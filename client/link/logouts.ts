@@ -1,6 +1,6 @@
 import { readLogoutMark, readMarker } from '../../src/protocol.js';
 import { deleteLogoutCookie } from '../session/browser.js';
-import type { State } from '../session/machine.js';
+import type { SessionState } from '../session/machine.js';
 import type { Stored } from '../session/stored.js';
 import type { TokenStoreInternals } from '../session/token-store.js';
 import { after, backOffMs } from '../timers.js';
@@ -8,23 +8,25 @@ import type { Next } from './operation.js';
 import { writesHeaders } from './response.js';
 import type { RouterPath } from './router-path.js';
 
-/** Sees each logout through to the server, across failures, reloads and later logins. */
+/** Makes sure that each logout reaches the server, across failures, reloads and later logins. */
 export interface Logouts {
-  /** Records a logout that has dropped `dropped` from the store. Gives the text that names it. */
-  begin(dropped: Stored, outcome: State): Promise<string | undefined>;
-  /** The server has answered the logout. `meta` is what tRPC tells of the response. */
-  confirm(named: string, meta: unknown): Promise<void>;
+  /** Records a logout of `dropped`. Returns its reference: a token, a marker or a logout mark. */
+  begin(dropped: Stored, outcome: SessionState): Promise<string | undefined>;
+  /** The server has answered the logout. `meta` contains the HTTP response. */
+  confirm(reference: string, meta: unknown): Promise<void>;
   /** The logout has failed, or the app has stopped waiting for it. */
   retryLater(next: Next): void;
-  /** Ends a session that the client has turned down. */
-  endUnwanted(named: string, next: Next): void;
-  /** Takes up the logouts that an earlier page has left. A link can send nothing before its first call. */
+  /** Ends a session that the client has rejected. */
+  endUnwanted(reference: string, next: Next): void;
+  /** Retries the logouts that an earlier page has left. A link can send nothing before its first call. */
   resume(next: Next): void;
 }
 
-/** A logout mark stands for a logout of whatever the browser's cookies hold, which takes no input. */
-export const logoutInput = (named: string | undefined): { token: string } | undefined =>
-  named === undefined || readLogoutMark(named) !== undefined ? undefined : { token: named };
+/** A logout mark stands for a logout of whichever session the cookies contain, and that takes no input. */
+export const logoutInput = (reference: string | undefined): { token: string } | undefined =>
+  reference === undefined || readLogoutMark(reference) !== undefined
+    ? undefined
+    : { token: reference };
 
 export function createLogouts(store: TokenStoreInternals, router: RouterPath): Logouts {
   const { session, pendingLogouts: pending } = store;
@@ -32,27 +34,28 @@ export function createLogouts(store: TokenStoreInternals, router: RouterPath): L
   let failures = 0;
   let isRetryPlanned = false;
 
-  async function confirm(named: string, meta: unknown): Promise<void> {
+  async function confirm(reference: string, meta: unknown): Promise<void> {
     failures = 0;
-    await pending.remove(named);
+    await pending.remove(reference);
     // On another host than the page, the server cannot delete this one with the rest.
-    const sid = readMarker(named)?.sid;
+    const sid = readMarker(reference)?.sid;
     if (sid && writesHeaders(meta)) deleteLogoutCookie(store.cookieName, sid);
   }
 
-  async function send(named: string, next: Next): Promise<void> {
-    const input = logoutInput(named);
+  async function send(reference: string, next: Next): Promise<void> {
+    const input = logoutInput(reference);
     // With no input, it would end a session that has begun since.
-    if (!input && (await session.read()).stored.text !== named) return pending.remove(named);
+    if (!input && (await session.read()).stored.text !== reference)
+      return pending.remove(reference);
     const { meta, error } = await router.call(next, { type: 'mutation', name: 'logout', input });
-    if (!error) return confirm(named, meta);
-    await pending.add(named);
-    // Asking again cannot help with this one. It waits for a page with a corrected link.
+    if (!error) return confirm(reference, meta);
+    await pending.add(reference);
+    // A retry cannot help with NOT_FOUND. The logout waits for a page with a corrected link.
     if (error.data?.code !== 'NOT_FOUND') retryLater(next);
   }
 
   async function sendPending(next: Next): Promise<void> {
-    await Promise.all((await pending.list()).map((named) => send(named, next)));
+    await Promise.all((await pending.list()).map((reference) => send(reference, next)));
   }
 
   function retryLater(next: Next): void {
@@ -67,14 +70,14 @@ export function createLogouts(store: TokenStoreInternals, router: RouterPath): L
   return {
     async begin(dropped, { stored }) {
       // With no session to name, a Bearer client repeats its last logout, and a cookie client has its mark.
-      const named = dropped.name === 'in-session' ? dropped.text : stored.text;
-      if (named === null) return (await pending.list()).at(-1);
-      await pending.add(named);
-      return named;
+      const reference = dropped.name === 'in-session' ? dropped.text : stored.text;
+      if (reference === null) return (await pending.list()).at(-1);
+      await pending.add(reference);
+      return reference;
     },
     confirm,
     retryLater,
-    endUnwanted: (named, next) => void send(named, next),
+    endUnwanted: (reference, next) => void send(reference, next),
     resume(next) {
       if (hasResumed) return;
       hasResumed = true;

@@ -5,8 +5,8 @@ import type { AnyTRPCRouter } from '@trpc/server';
 export type Next = Parameters<OperationLink<AnyTRPCRouter>>[0]['next'];
 export type Results = ReturnType<Next>;
 
-/** How a call has ended. `meta` holds the HTTP response, if there was one. */
-export interface CallResult {
+/** How a query or a mutation has ended. `meta` contains the HTTP response, if there was one. */
+export interface CallOutcome {
   meta: unknown;
   data?: unknown;
   error?: TRPCClientError<AnyTRPCRouter>;
@@ -14,7 +14,7 @@ export interface CallResult {
 
 let lastId = 0;
 
-/** An operation of the link's own. Its ID is negative, as older WebSocket links match answers by it. */
+/** An operation of the link's own. Its ID is negative, as older WebSocket links match responses by it. */
 export const ownOperation = (
   type: Operation['type'],
   path: string,
@@ -29,12 +29,12 @@ export const sessionEnded = (): TRPCClientError<AnyTRPCRouter> =>
   });
 
 /** Sends a query or a mutation down the chain. It never rejects: an error is part of the result. */
-export const resultOf = (next: Next, op: Operation): Promise<CallResult> =>
-  new Promise<CallResult>((resolve) => {
+export const resultOf = (next: Next, op: Operation): Promise<CallOutcome> =>
+  new Promise<CallOutcome>((resolve) => {
     next(op).subscribe({
       next: ({ context, result }) =>
         resolve({ meta: context, data: 'data' in result ? result.data : undefined }),
       error: (error) => resolve({ meta: error.meta, error }),
-      complete: () => resolve({ meta: undefined, error: new TRPCClientError('No answer.') }),
+      complete: () => resolve({ meta: undefined, error: new TRPCClientError('No response.') }),
     });
   }).catch((error) => ({ meta: undefined, error: TRPCClientError.from(error) }));

@@ -3,7 +3,7 @@ import type { RenewalRequest } from '../../src/protocol.js';
 import type { Stored } from '../session/stored.js';
 import type { TokenStoreInternals } from '../session/token-store.js';
 import type { Next } from './operation.js';
-import { type Answer, readAnswer } from './response.js';
+import { type ParsedResponse, parseResponse } from './response.js';
 import type { RouterPath } from './router-path.js';
 
 /** Timers overflow at about 25 days. */
@@ -18,8 +18,8 @@ export function renewalIntervalMs(stored: Stored): number {
 /** Calls `refresh` where no token comes by itself. A failure is left for the next occasion. */
 export interface Renewal {
   /** A token has arrived, so the next one is not due for a while. */
-  noteToken(): void;
-  /** For a socket or a subscription, whose answers never bring a token. */
+  markRenewed(): void;
+  /** For a socket or a subscription, whose responses never bring a token. */
   renewIfDue(next: Next): void;
   /** An HTTP call to `path` has brought no token. The server says whether it should have. */
   renewAfter(path: string, next: Next): void;
@@ -34,8 +34,8 @@ export function createRenewal(
   /** When a token last arrived. Only spans of this device's clock are used. */
   let renewedAt = 0;
   let running: Promise<void> | undefined;
-  /** Paths under a rule with `refresh: false`. */
-  const earnNothing = new Set<string>();
+  /** Paths under a rule with `refresh: false`, which never extend the session. */
+  const pathsWithoutRefresh = new Set<string>();
 
   function isDue(): boolean {
     const { stored } = session.state;
@@ -45,43 +45,43 @@ export function createRenewal(
   async function callRefresh(next: Next, input?: RenewalRequest) {
     const sent = session.state.stored;
     const result = await router.call(next, { type: 'mutation', name: 'refresh', input });
-    const answer = readAnswer({ mode: session.state.mode, responseHeader }, 'refresh', result);
-    if (answer.isTokenResult) router.confirm(result.prefix);
+    const response = parseResponse({ session, responseHeader }, 'refresh', result);
+    if (response.isTokenResult) router.confirm(result.prefix);
     if (result.error?.data?.code === 'NOT_FOUND') {
       renewedAt = Date.now();
       store.warn(
         'The link cannot find `refresh`, so a session can run out while it is in use. Mount all of authRouter, and give authLink its `path`.',
       );
     }
-    for (const fingerprint of answer.refused)
+    for (const fingerprint of response.refused)
       await session.dispatch({ type: 'token-refused', fingerprint });
-    return { answer, sent, verdict: isObject(result.data) ? result.data.renewal : undefined };
+    return { response, sent, outcome: isObject(result.data) ? result.data.renewal : undefined };
   }
 
-  async function keep(answer: Answer, sent: Stored): Promise<void> {
-    if (!answer.session) return;
+  async function storeToken(response: ParsedResponse, sent: Stored): Promise<void> {
+    if (!response.session) return;
     renewedAt = Date.now();
-    await session.dispatch({ type: 'token-refreshed', session: answer.session, sent });
+    await session.dispatch({ type: 'token-refreshed', session: response.session, sent });
   }
 
   async function renew(next: Next): Promise<void> {
-    const { answer, sent } = await callRefresh(next);
-    await keep(answer, sent);
+    const { response, sent } = await callRefresh(next);
+    await storeToken(response, sent);
   }
 
-  async function standInForHeader(path: string, next: Next): Promise<void> {
-    const { answer, sent, verdict } = await callRefresh(next, { after: path });
-    if (!answer.isSuccess) return;
-    // An older server gives no verdict. If its header gets through here, it withheld the other on purpose.
-    if (verdict === 'not-earned' || (verdict === undefined && answer.hasTokenHeader)) {
-      earnNothing.add(path);
-    } else if (verdict === 'not-due') {
+  async function replaceMissingHeader(path: string, next: Next): Promise<void> {
+    const { response, sent, outcome } = await callRefresh(next, { after: path });
+    if (!response.isSuccess) return;
+    // An older server returns no outcome. If its header gets through here, it withheld the other on purpose.
+    if (outcome === 'not-earned' || (outcome === undefined && response.hasTokenHeader)) {
+      pathsWithoutRefresh.add(path);
+    } else if (outcome === 'not-due') {
       renewedAt = Date.now();
     } else {
       store.warn(
         `No fresh token came with "${path}", so the link calls \`refresh\` instead. Pass all of the adapter's options to auth.createContext, and let CORS expose the ${responseHeader} header.`,
       );
-      await keep(answer, sent);
+      await storeToken(response, sent);
     }
   }
 
@@ -92,14 +92,14 @@ export function createRenewal(
   }
 
   function renewAfter(path: string, next: Next): void {
-    if (earnNothing.has(path) || !isDue()) return;
-    // The one that is running may be for a poll, and earn nothing.
+    if (pathsWithoutRefresh.has(path) || !isDue()) return;
+    // The one that is running may be for a poll, and bring no token.
     if (running) void running.then(() => running || renewAfter(path, next));
-    else start(standInForHeader(path, next));
+    else start(replaceMissingHeader(path, next));
   }
 
   return {
-    noteToken() {
+    markRenewed() {
       renewedAt = Date.now();
     },
     renewIfDue(next) {

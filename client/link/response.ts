@@ -6,19 +6,20 @@ import {
   SESSION_HEADER,
 } from '../../src/protocol.js';
 import { responseHeadersIn } from '../compat/trpc-client.js';
-import { type InSession, type Mode, readSession } from '../session/stored.js';
-import type { CallResult } from './operation.js';
+import type { ClientSession } from '../session/session.js';
+import { type InSession, readSession } from '../session/stored.js';
+import type { CallOutcome } from './operation.js';
 import type { AuthAction } from './router-path.js';
 
-/** What the server's answer to a call says about the session. */
-export interface Answer {
+/** What the server's response to a call says about the session. */
+export interface ParsedResponse {
   isSuccess: boolean;
-  /** Whether it came over HTTP. A socket's answers have no headers. */
+  /** Whether it came over HTTP. A socket's responses have no headers. */
   hasHeaders: boolean;
   /** The token that it brings, or in cookie mode the marker. */
   session: InSession | undefined;
   hasTokenHeader: boolean;
-  /** Whether it is the result of `authRouter`'s `login` or `refresh`, and not of a namesake. */
+  /** Whether it is the result of `authRouter`'s `login` or `refresh`, and not of an app's procedure with that name. */
   isTokenResult: boolean;
   /** Whether its token comes from a login procedure of the app's own. */
   isCustomLogin: boolean;
@@ -28,29 +29,29 @@ export interface Answer {
   refused: string[];
 }
 
-export function readAnswer(
-  { mode, responseHeader }: { mode: Mode; responseHeader: string },
+export function parseResponse(
+  { session, responseHeader }: { session: ClientSession; responseHeader: string },
   action: AuthAction['name'] | undefined,
-  { meta, data, error }: CallResult,
-): Answer {
+  { meta, data, error }: CallOutcome,
+): ParsedResponse {
   const headers = responseHeadersIn(meta);
-  const note = readSessionHeader(headers?.get(SESSION_HEADER));
+  const header = readSessionHeader(headers?.get(SESSION_HEADER));
   // A stream's headers leave before a login ends, and a socket has none, so the result has the token too.
   const returnsToken = action === 'login' || action === 'refresh';
-  const inResult = returnsToken && isObject(data) ? data.token : undefined;
-  const isTokenResult = typeof inResult === 'string';
-  const inHeader = readBearer(headers?.get(responseHeader));
-  const token = (isTokenResult && inResult) || inHeader;
-  const marker = note?.kind === 'marker' ? note.text : undefined;
-  const tags = [note?.kind === 'refused' ? note.tag : undefined, error?.message];
+  const tokenInResult = returnsToken && isObject(data) ? data.token : undefined;
+  const isTokenResult = typeof tokenInResult === 'string';
+  const tokenInHeader = readBearer(headers?.get(responseHeader));
+  const token = (isTokenResult && tokenInResult) || tokenInHeader;
+  const marker = header?.kind === 'marker' ? header.text : undefined;
+  const tags = [header?.kind === 'refused' ? header.tag : undefined, error?.message];
   return {
     isSuccess: !error,
     hasHeaders: headers !== undefined,
-    session: readSession(mode === 'cookie' ? marker : token),
-    hasTokenHeader: inHeader !== undefined,
+    session: readSession(session.state.mode === 'cookie' ? marker : token),
+    hasTokenHeader: tokenInHeader !== undefined,
     isTokenResult,
     endsSession: !error && (action === 'logoutEverywhere' || action === 'logout'),
-    isCustomLogin: note?.kind === 'custom-login',
+    isCustomLogin: header?.kind === 'custom-login',
     refused: tags.flatMap((tag) => readRefusalTag(tag) ?? []),
   };
 }
@@ -61,6 +62,6 @@ export const writesHeaders = (meta: unknown): boolean =>
 
 /** Whether the server says that it has received only one of the session's two cookies. */
 export function hasOneCookie(meta: unknown): boolean {
-  const note = readSessionHeader(responseHeadersIn(meta)?.get(SESSION_HEADER));
-  return note?.kind === 'refused' && note.hasOneCookie === true;
+  const header = readSessionHeader(responseHeadersIn(meta)?.get(SESSION_HEADER));
+  return header?.kind === 'refused' && header.hasOneCookie === true;
 }

@@ -1,6 +1,6 @@
 import type { Operation } from '@trpc/client';
 import { USUAL_PREFIXES } from '../../src/protocol.js';
-import { type CallResult, type Next, ownOperation, resultOf } from './operation.js';
+import { type CallOutcome, type Next, ownOperation, resultOf } from './operation.js';
 
 const ACTIONS = ['login', 'logout', 'refresh', 'logoutEverywhere'] as const;
 
@@ -22,12 +22,12 @@ interface OwnCall {
 export interface RouterPath {
   /** The prefixes that are still possible, the likeliest first. */
   readonly candidates: readonly [string, ...string[]];
-  /** Whether the app has said where. */
+  /** Whether the app has passed `path`. */
   readonly isGiven: boolean;
   actionOf(op: Operation): AuthAction | undefined;
   /** Calls one of its procedures, at each possible place until one knows it. */
-  call(next: Next, call: OwnCall): Promise<CallResult & { prefix: string }>;
-  /** An answer has shown where the router is. */
+  call(next: Next, call: OwnCall): Promise<CallOutcome & { prefix: string }>;
+  /** A response has shown where the router is. */
   confirm(prefix: string): void;
 }
 

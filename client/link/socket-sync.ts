@@ -1,6 +1,6 @@
 import type { Operation } from '@trpc/client';
 import { SOCKET_CLOSING, SYNC_SOCKET } from '../../src/protocol.js';
-import type { State } from '../session/machine.js';
+import type { SessionState } from '../session/machine.js';
 import type { InSession } from '../session/stored.js';
 import type { TokenStoreInternals } from '../session/token-store.js';
 import { after } from '../timers.js';
@@ -8,16 +8,16 @@ import { type Next, ownOperation } from './operation.js';
 import { renewalIntervalMs } from './renewal.js';
 import type { RouterPath } from './router-path.js';
 
-/** As long as the server holds a socket's calls. */
+/** As long as the server makes a socket's calls wait. */
 const HAND_OVER_TIMEOUT_MS = 5000;
 
-/** Keeps an open WebSocket in the session that the store holds. */
-export interface SocketSync {
+/** Keeps an open WebSocket in the same session as the token store. */
+export interface SocketUpdater {
   /** Whether the app has opened a socket with this store's `connectionParams`. */
   readonly isInUse: boolean;
   /**
    * Hands the socket the current token, ahead of `op`, if it needs that. In cookie mode the socket may
-   * have to reconnect, which loses the calls on it, so this then gives a promise for them to wait on.
+   * have to reconnect, which loses the calls on it, so this then returns a promise for them to wait on.
    */
   bringUpToDate(op: Operation, next: Next): Promise<void> | undefined;
   /** Has the next operation hand the token over, whatever the socket was given before. */
@@ -27,7 +27,7 @@ export interface SocketSync {
 }
 
 /** A socket needs a new token in each new session, when the user changes, and once in each renewal interval. */
-function isGoodEnough({ stored: given, generation }: State, now: State): boolean {
+function isGoodEnough({ stored: given, generation }: SessionState, now: SessionState): boolean {
   const { stored } = now;
   if (generation !== now.generation || given.name !== stored.name) return false;
   if (given.name !== 'in-session' || stored.name !== 'in-session') return true;
@@ -35,9 +35,9 @@ function isGoodEnough({ stored: given, generation }: State, now: State): boolean
   return given.version === stored.version && Object.is(intervalOf(given), intervalOf(stored));
 }
 
-export function createSocketSync(store: TokenStoreInternals, router: RouterPath): SocketSync {
+export function createSocketUpdater(store: TokenStoreInternals, router: RouterPath): SocketUpdater {
   const { session } = store;
-  let syncedIn: State | undefined;
+  let syncedIn: SessionState | undefined;
   // A socket's cookies are from before it asked for `connectionParams`, and a login may lie between.
   let isStale = session.state.mode === 'cookie';
   let handingOver: Promise<void> | undefined;
@@ -55,15 +55,15 @@ export function createSocketSync(store: TokenStoreInternals, router: RouterPath)
   }
 
   /**
-   * The first step makes the server hold the socket's calls until the second has brought the token.
-   * `onDone` hears when that is over, or when there turns out to be no open socket.
+   * The first step makes the server delay the socket's calls until the second has brought the token.
+   * `onDone` is called when that is over, or when there turns out to be no open socket.
    */
   function handOver(prefix: string, op: Operation, next: Next, onDone: () => void): void {
     // With the context of `op`, since a `splitLink` may route by that.
-    function send(input: { token: string } | undefined, onAnswer: (answer: unknown) => void): void {
+    function send(input: { token: string } | undefined, onReply: (reply: unknown) => void): void {
       next(ownOperation('subscription', prefix + SYNC_SOCKET, input, op.context)).subscribe({
         next({ result }) {
-          if ('data' in result) onAnswer(result.data);
+          if ('data' in result) onReply(result.data);
           // A socket that is down queues its calls, and will connect with the current cookie.
           else if (result.type === 'state' && result.error) onDone();
         },
@@ -77,8 +77,8 @@ export function createSocketSync(store: TokenStoreInternals, router: RouterPath)
       router.confirm(prefix);
       markSynced();
       const { stored } = session.state;
-      send({ token: stored.name === 'in-session' ? stored.text : '' }, (answer) => {
-        if (answer === SOCKET_CLOSING) store.socketListeners.add(onDone);
+      send({ token: stored.name === 'in-session' ? stored.text : '' }, (reply) => {
+        if (reply === SOCKET_CLOSING) store.socketListeners.add(onDone);
         else onDone();
       });
     });

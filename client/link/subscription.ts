@@ -24,7 +24,7 @@ export function openSubscription(link: Link, op: Operation, next: Next): Results
     let failures = 0;
     let cancelRetry: (() => void) | undefined;
     let resumedWith: string | null | undefined;
-    /** Set while a refusal is stored, so that the app hears it if that ends the session. */
+    /** Set while a refusal is stored, so that the app receives it if that ends the session. */
     let refusal: Error | undefined;
 
     function begin(stored: Stored): void {
@@ -63,9 +63,9 @@ export function openSubscription(link: Link, op: Operation, next: Next): Results
     async function recover(error: TRPCClientError<AnyTRPCRouter>): Promise<void> {
       const fingerprint = readRefusalTag(error.message);
       if (fingerprint) return resumeAfter(error, fingerprint);
-      const willPass =
+      const isTemporary =
         (hasStarted && isBrokenEventStream(error)) || (await isOutage(link, error, next));
-      if (!willPass) throw error;
+      if (!isTemporary) throw error;
       retryLater(error);
     }
 
@@ -100,7 +100,7 @@ export function openSubscription(link: Link, op: Operation, next: Next): Results
   });
 }
 
-/** The app's own SERVICE_UNAVAILABLE is its own affair. Where a formatter hides the message, `me` tells which it is. */
+/** The app's own SERVICE_UNAVAILABLE is not retried. If a formatter hides the message, `me` shows whose it is. */
 async function isOutage(
   { router }: Link,
   error: TRPCClientError<AnyTRPCRouter>,
@@ -119,7 +119,7 @@ function resumed(op: Operation, lastEventId: string | undefined): Operation {
   return { ...ownOperation(op.type, op.path, input, op.context), signal: op.signal };
 }
 
-/** Renews the token while a subscription is open. Gives the function that stops that. */
+/** Renews the token while a subscription is open. Returns the function that stops that. */
 function keepAlive({ session, renewal }: Link, next: Next): () => void {
   let cancel: () => void;
   function tick(): void {

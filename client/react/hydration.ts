@@ -2,7 +2,7 @@ import { type DehydratedState, HydrationBoundary } from '@tanstack/react-query';
 import { createElement, type ReactElement, type ReactNode, useMemo } from 'react';
 import { type Owner, ownerOfId } from '../auth-store/owner.js';
 import { ownerTag } from './cache-owner.js';
-import { warn, warnOfUnknownProps } from './props.js';
+import { warnOfUnknownProps, warnOnce } from './props.js';
 import { useAuth } from './provider.js';
 
 /**
@@ -20,7 +20,7 @@ export function AuthHydrationBoundary(props: {
 }): ReactElement {
   warnOfUnknownProps('AuthHydrationBoundary', props, ['userId', 'state']);
   // No such check for `userId`: on its way from a server component, an `undefined` prop is dropped.
-  if (!props.state) warn('<AuthHydrationBoundary> needs the prop `state`.');
+  if (!props.state) warnOnce('<AuthHydrationBoundary> needs the prop `state`.');
   const { status, user } = useAuth();
   const owner = ownerOfId(props.userId);
   const isForUser = (user?.id ?? null) === (props.userId ?? null);

@@ -33,12 +33,14 @@ export interface AuthProviderStoreProps extends Partial<AuthProviderProps> {
 
 export type ProviderProps = (AuthProviderProps & { store?: undefined }) | AuthProviderStoreProps;
 
-export const warn = createWarn();
+export const warnOnce = createWarn();
 
 export function warnOfUnknownProps(component: string, props: object, known: string[]): void {
   for (const name of Object.keys(props)) {
     if (name === 'children' || known.includes(name)) continue;
-    warn(`<${component}> has no prop \`${name}\`. It takes: ${[...known, 'children'].join(', ')}.`);
+    warnOnce(
+      `<${component}> has no prop \`${name}\`. It takes: ${[...known, 'children'].join(', ')}.`,
+    );
   }
 }
 
@@ -57,6 +59,6 @@ export function checkProps(props: ProviderProps): void {
     throw needs('a function as `onUserChange`');
   }
   if (offline !== undefined && typeof offline !== 'boolean') {
-    warn('<AuthProvider> takes true or false as `offline`.');
+    warnOnce('<AuthProvider> takes true or false as `offline`.');
   }
 }

@@ -11,26 +11,26 @@ import {
   sidOf,
 } from './stored.js';
 
-export interface State {
+export interface SessionState {
   readonly mode: Mode;
   /** Shared by all tabs, through the storage. */
   readonly stored: Stored;
   /** The IDs of the logins under way, oldest first. Shared too, so that any tab can overtake them. */
   readonly logins: readonly string[];
-  /** Grows when this tab logs in or out, or sees the session replaced, so that a call can tell if it is late. */
+  /** Grows when this tab logs in or out, or sees the session replaced, so that a late response can be recognised. */
   readonly generation: number;
   /** The ID of the session that this tab left last. */
   readonly lastLeft: string | undefined;
-  /** The ID of the overtaken session that this tab turned down last. */
+  /** The ID of the overtaken session that this tab rejected last. */
   readonly lastRejected?: string;
 }
 
 export type SessionEvent =
-  /** The storage holds something else than this tab has seen: another tab's doing. */
+  /** Another tab has written to the storage. */
   | { type: 'storage-changed'; found: Stored }
   | { type: 'login-asked'; id: string }
   | { type: 'login-succeeded'; id: string; session: InSession }
-  /** `placeholder` stands in for a session's ID in the logout mark, if this client knows of none. */
+  /** `placeholder` takes the place of a session's ID in the logout mark, if this client knows of none. */
   | { type: 'logout-asked'; placeholder: string }
   /** The app has called `tokens.set`. */
   | { type: 'token-set'; stored: Stored }
@@ -46,15 +46,15 @@ export type SessionEvent =
   /** The server has ended this session at its own request, as for `logoutEverywhere`. */
   | { type: 'session-ended'; sid: string };
 
-export interface Outcome {
-  state: State;
+export interface Transition {
+  state: SessionState;
   /** Cookie mode: the session whose cookies must be cancelled until the server deletes them. */
   cancelCookiesOf?: string | undefined;
   /** Set if the event's session is live on the server though nobody wants it. The link ends it. */
   isUnwanted?: boolean;
 }
 
-export const initialState = (mode: Mode, stored: Stored = NO_SESSION): State => ({
+export const initialState = (mode: Mode, stored: Stored = NO_SESSION): SessionState => ({
   mode,
   stored,
   logins: [],
@@ -62,7 +62,7 @@ export const initialState = (mode: Mode, stored: Stored = NO_SESSION): State => 
   lastLeft: undefined,
 });
 
-export function transition(state: State, event: SessionEvent): Outcome {
+export function transition(state: SessionState, event: SessionEvent): Transition {
   switch (event.type) {
     case 'storage-changed':
       return { state: followOtherTab(state, event.found) };
@@ -86,14 +86,14 @@ export function transition(state: State, event: SessionEvent): Outcome {
 }
 
 /** The one asked for last wins: a logout takes earlier logins off the list at once, and a login when it succeeds. */
-function completeLogin(state: State, id: string, session: InSession): Outcome {
+function completeLogin(state: SessionState, id: string, session: InSession): Transition {
   const position = state.logins.indexOf(id);
   if (position === -1) return reject(state, session);
   return { state: enter({ ...state, logins: state.logins.slice(position + 1) }, session) };
 }
 
 /** A logout drops the token at once, whatever the server will say. */
-function logOut(state: State, placeholder: string): Outcome {
+function logOut(state: SessionState, placeholder: string): Transition {
   const { stored, mode } = state;
   if (stored.name === 'in-session') return leave(state, stored.sid);
   if (mode === 'bearer') return { state: enter(state, NO_SESSION) };
@@ -101,14 +101,14 @@ function logOut(state: State, placeholder: string): Outcome {
 }
 
 /** A refresh only moves the current session on. So a late one undoes neither a logout nor a login. */
-function takeIfLater(state: State, session: InSession, sent: Stored): State {
+function takeIfLater(state: SessionState, session: InSession, sent: Stored): SessionState {
   const { stored } = state;
   if (stored.name !== 'in-session' || stored.sid !== session.sid) return state;
   return isLater(session, stored, sent) ? { ...state, stored: session } : state;
 }
 
-/** How much older than the stored token one with news of the user may be, as responses overtake each other. */
-const NEWS_GRACE_SECONDS = 10;
+/** How much older than the stored token one with changed details of the user may be, as responses overtake each other. */
+const CHANGED_USER_GRACE_SECONDS = 10;
 
 /** Tokens are ordered by `iat`, but a change to the user counts for more than a mere extension. */
 function isLater(offered: InSession, stored: InSession, sent: Stored): boolean {
@@ -116,13 +116,14 @@ function isLater(offered: InSession, stored: InSession, sent: Stored): boolean {
   if (offered.version !== stored.version) {
     // It only extends what was sent, and the user has changed since: it would bring an older role back.
     if (offered.version === sentVersion) return false;
-    if (stored.version === sentVersion) return offered.iat >= stored.iat - NEWS_GRACE_SECONDS;
+    if (stored.version === sentVersion)
+      return offered.iat >= stored.iat - CHANGED_USER_GRACE_SECONDS;
   }
   return offered.iat > stored.iat;
 }
 
 /** Another session is taken only if nothing has changed the session since the request left. */
-function takeReported(state: State, session: InSession, sentIn: number): Outcome {
+function takeReported(state: SessionState, session: InSession, sentIn: number): Transition {
   const { stored, mode } = state;
   if (sidOf(stored) === session.sid) return { state: takeIfLater(state, session, NO_SESSION) };
   // All calls of a batch get the same response, and the first may have been overtaken though the next is not.
@@ -134,35 +135,35 @@ function takeReported(state: State, session: InSession, sentIn: number): Outcome
 }
 
 /** Only a refusal of the very token that is stored drops it. */
-function dropIfRefused(state: State, refused: string): State {
+function dropIfRefused(state: SessionState, refused: string): SessionState {
   const { text } = state.stored;
   if (text === null || fingerprint(text) !== refused) return state;
-  // Losing a dead Bearer token overtakes nothing: a login of the app's own may be on its way.
+  // No new generation in Bearer mode, or it would cancel a login of the app's own that is under way.
   return state.mode === 'bearer' ? { ...state, stored: NO_SESSION } : follow(state, NO_SESSION);
 }
 
 /** Tabs have no lock, so one can write a refresh just after another has left that session. */
-function followOtherTab(state: State, found: Stored): State {
+function followOtherTab(state: SessionState, found: Stored): SessionState {
   const isLateRefresh = state.lastLeft !== undefined && sidOf(found) === state.lastLeft;
   // Only once, or two tabs that have each left the other's session would never agree.
   return isLateRefresh ? { ...state, lastLeft: undefined } : follow(state, found);
 }
 
-/** Turns down an overtaken session. Its cookies are cancelled, unless that would end a later session too. */
-function reject(before: State, session: InSession): Outcome {
+/** Rejects an overtaken session. Its cookies are cancelled, unless that would end a later session too. */
+function reject(before: SessionState, session: InSession): Transition {
   const state = { ...before, lastRejected: session.sid };
   const hasLaterSession = (sidOf(state.stored) ?? session.sid) !== session.sid;
   if (state.mode === 'bearer' || hasLaterSession) return { state, isUnwanted: true };
   return { ...leave(state, session.sid), isUnwanted: true };
 }
 
-function leave(state: State, sid: string): Outcome {
+function leave(state: SessionState, sid: string): Transition {
   if (state.mode === 'bearer') return { state: enter(state, NO_SESSION) };
   return { state: enter(state, loggedOutOf(sid)), cancelCookiesOf: sid };
 }
 
 /** A change that this tab has asked for. It starts a generation even if it changes nothing. */
-function enter(state: State, stored: Stored): State {
+function enter(state: SessionState, stored: Stored): SessionState {
   const left = sidOf(state.stored) ?? state.lastLeft;
   return {
     ...state,
@@ -173,7 +174,7 @@ function enter(state: State, stored: Stored): State {
 }
 
 /** A change that was made elsewhere. It starts a generation unless it is a mere refresh. */
-function follow(state: State, stored: Stored): State {
+function follow(state: SessionState, stored: Stored): SessionState {
   const sessionIn = (value: Stored) => sidOf(value) ?? value.text;
   const isRefresh = sessionIn(stored) === sessionIn(state.stored);
   return { ...state, stored, generation: isRefresh ? state.generation : state.generation + 1 };

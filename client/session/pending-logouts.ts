@@ -2,13 +2,13 @@ import { createEntry, createTaskQueue, type TokenStorage } from './storage.js';
 import { readLogouts, writeLogouts } from './stored.js';
 
 /**
- * The logouts that the server has not confirmed, each as the token, marker or logout mark that names
- * it. They have an entry of their own, from which nothing is ever read as a session.
+ * The logouts that the server has not confirmed, each as its reference: a token, a marker or a logout
+ * mark. They have an entry of their own, from which nothing is ever read as a session.
  */
 export interface PendingLogouts {
   list(): Promise<string[]>;
-  add(named: string): Promise<void>;
-  remove(named: string): Promise<void>;
+  add(reference: string): Promise<void>;
+  remove(reference: string): Promise<void>;
 }
 
 export function createPendingLogouts(
@@ -18,11 +18,15 @@ export function createPendingLogouts(
   const entry = createEntry(storage, `${key}.logouts`);
   const enqueue = createTaskQueue();
   const read = async () => readLogouts(await entry.read());
-  const readWithout = async (named: string) => (await read()).filter((other) => other !== named);
+  const readWithout = async (reference: string) =>
+    (await read()).filter((other) => other !== reference);
   return {
     list: () => enqueue(read),
-    add: (named) =>
-      enqueue(async () => entry.write(writeLogouts([...(await readWithout(named)), named]))),
-    remove: (named) => enqueue(async () => entry.write(writeLogouts(await readWithout(named)))),
+    add: (reference) =>
+      enqueue(async () =>
+        entry.write(writeLogouts([...(await readWithout(reference)), reference])),
+      ),
+    remove: (reference) =>
+      enqueue(async () => entry.write(writeLogouts(await readWithout(reference)))),
   };
 }

@@ -1,25 +1,26 @@
+import { notifyAll } from '../observed.js';
 import { cancelCookies, watchOtherTabs } from './browser.js';
 import {
   initialState,
-  type Outcome,
   type SessionEvent,
-  type State,
+  type SessionState,
+  type Transition,
   transition,
 } from './machine.js';
 import { createEntry, createTaskQueue, type TokenStorage } from './storage.js';
 import { type Mode, readLogins, readStored, type Stored, sidOf, writeLogins } from './stored.js';
 
-/** Hears each change of the stored value, and the event that caused it. */
+/** Receives each change of the stored value, and the event that caused it. */
 type Listener = (stored: Stored, cause: SessionEvent['type']) => void;
 
 /** Runs the state machine against the storage, which other tabs write to as well. */
-export interface Session {
+export interface ClientSession {
   /** As of the last read of the storage. */
-  readonly state: State;
+  readonly state: SessionState;
   /** Reads the storage, after all that was asked for before. */
-  read(): Promise<State>;
+  read(): Promise<SessionState>;
   /** Reads the storage, applies the event and stores the outcome, after all that was asked for before. */
-  dispatch(event: SessionEvent): Promise<Outcome & { before: State }>;
+  dispatch(event: SessionEvent): Promise<Transition & { before: SessionState }>;
   /** Adds a listener, and reads the storage whenever another tab may have changed it. */
   subscribe(listener: Listener): () => void;
 }
@@ -27,10 +28,10 @@ export interface Session {
 /** Only these need the second entry. A keychain is slow, so the others do not read it. */
 const NEED_LOGINS: SessionEvent['type'][] = ['login-asked', 'login-succeeded'];
 
-export function createSession(
+export function createClientSession(
   storage: TokenStorage | undefined,
   { key, mode, cookieName }: { key: string; mode: Mode; cookieName: string },
-): Session {
+): ClientSession {
   const tokenEntry = createEntry(storage, key);
   const loginsEntry = createEntry(storage, `${key}.logins`);
   const listeners = new Set<Listener>();
@@ -38,15 +39,13 @@ export function createSession(
   let hasRead = false;
   const enqueue = createTaskQueue();
 
-  function commit(next: State, cause: SessionEvent['type']): void {
+  function commit(next: SessionState, cause: SessionEvent['type']): void {
     const hasChanged = next.stored.text !== state.stored.text;
     state = next;
-    if (!hasChanged) return;
-    // Through `async`, a listener's error is reported as unhandled and stops nothing here.
-    for (const listener of [...listeners]) void (async () => listener(next.stored, cause))();
+    if (hasChanged) notifyAll(listeners, next.stored, cause);
   }
 
-  async function readStorage(): Promise<State> {
+  async function readStorage(): Promise<SessionState> {
     const text = await tokenEntry.read();
     if (!hasRead) {
       hasRead = true;
@@ -60,7 +59,7 @@ export function createSession(
     return state;
   }
 
-  async function apply(event: SessionEvent): Promise<Outcome & { before: State }> {
+  async function apply(event: SessionEvent): Promise<Transition & { before: SessionState }> {
     let before = await readStorage();
     if (NEED_LOGINS.includes(event.type)) {
       before = { ...before, logins: readLogins(await loginsEntry.read()) };
@@ -98,5 +97,5 @@ export function createSession(
   };
 }
 
-/** Tells logins and logouts apart, across tabs. It protects nothing. */
+/** Identifies a login or a logout across tabs. It need not be unpredictable. */
 export const randomId = (): string => String(Math.random());

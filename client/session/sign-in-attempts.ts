@@ -5,7 +5,7 @@ import { createEntry, createTaskQueue, type Entry, type TokenStorage } from './s
 const MAX_ATTEMPTS = 10;
 
 /** What a client keeps while its user is at the provider. */
-export interface Attempt {
+export interface StoredAttempt {
   secret: string;
   returnTo: string;
   link: boolean;
@@ -16,7 +16,7 @@ export type SignInAttempts = ReturnType<typeof createSignInAttempts>;
 /** Each attempt has an entry of its own, so that no tab overwrites another's. A list names them all. */
 export function createSignInAttempts(storage: TokenStorage | undefined, key: string) {
   const list = createEntry(storage, `${key}.sign-ins`);
-  /** Those that this page has begun. An entry stands in for a storage that is missing or full. */
+  /** Those that this page has begun. They still work if the storage is missing or full. */
   const own = new Map<string, Entry>();
   const entryOf = (id: string) => own.get(id) ?? createEntry(storage, `${key}.sign-in.${id}`);
   const readIds = async () => (await list.read())?.split(';') ?? [];
@@ -28,7 +28,7 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
   }
 
   return {
-    add: (id: string, attempt: Attempt) =>
+    add: (id: string, attempt: StoredAttempt) =>
       enqueue(async () => {
         own.set(id, entryOf(id));
         await entryOf(id).write(JSON.stringify(attempt));
@@ -45,7 +45,7 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
         if (ids.length > 0) await list.write(null);
       }),
 
-    /** Gives an attempt once, and forgets it. */
+    /** Returns an attempt once, and forgets it. */
     take: (id: string) =>
       enqueue(async () => {
         const text = await entryOf(id).read();
@@ -57,7 +57,7 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
   };
 }
 
-function parse(text: string): Attempt | undefined {
+function parse(text: string): StoredAttempt | undefined {
   try {
     const found: unknown = JSON.parse(text);
     const { secret, returnTo, link } = isObject(found) ? found : {};

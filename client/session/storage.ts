@@ -11,7 +11,7 @@ export interface TokenStorage {
   removeItem(key: string): unknown;
 }
 
-/** One entry of a storage that may be missing, locked or full. Memory stands in for it then. */
+/** One entry of a storage that may be missing, locked or full. The value is then kept in memory. */
 export interface Entry {
   read(): Promise<string | null>;
   /** With `orRemove`, what is stored must go even if a full storage has no room for `text`. */
@@ -20,7 +20,7 @@ export interface Entry {
 
 export function createEntry(storage: TokenStorage | undefined, key: string): Entry {
   let value: string | null = null;
-  /** What the storage held when it last answered. Anything else there is another tab's doing. */
+  /** What the storage contained when it last answered. Anything else there was written by another tab. */
   let lastSeen: string | null | undefined;
   let isUnsaved = false;
 
@@ -63,20 +63,20 @@ const TIMEOUT_MS = 3000;
 /** How long a storage that has not answered is left alone, so that not every call waits for it. */
 const REST_MS = 30_000;
 
-interface Observers {
+interface GuardOptions {
   warn(message: string): void;
-  /** The storage has answered after all, and may hold a token. */
+  /** The storage has answered after all, and may contain a token. */
   onLateAnswer(): void;
 }
 
 /** The app's storage, made to fail rather than hang, and to say so when it fails. */
 export function guardStorage(
   storage: TokenStorage,
-  { warn, onLateAnswer }: Observers,
+  { warn, onLateAnswer }: GuardOptions,
 ): TokenStorage {
   let restsUntil = 0;
 
-  function withTimeout<T>(answer: PromiseLike<T>): Promise<T> {
+  function withTimeout<T>(result: PromiseLike<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       let isLate = false;
       const cancel = after(TIMEOUT_MS, () => {
@@ -90,15 +90,15 @@ export function guardStorage(
         restsUntil = 0;
         onLateAnswer();
       }
-      answer.then(resolve, reject).then(settled);
+      result.then(resolve, reject).then(settled);
     });
   }
 
   async function use<T>(operation: () => T | PromiseLike<T>): Promise<T> {
     if (Date.now() < restsUntil) throw new Error('The storage is not answering.');
     try {
-      const answer = operation();
-      return await (isPromiseLike(answer) ? withTimeout(answer) : answer);
+      const result = operation();
+      return await (isPromiseLike(result) ? withTimeout(result) : result);
     } catch (error) {
       warn(`The token's \`storage\` has failed (${error}), so a reload may lose the session.`);
       throw error;
@@ -115,7 +115,7 @@ export function guardStorage(
 const isPromiseLike = <T>(value: T | PromiseLike<T>): value is PromiseLike<T> =>
   isObject(value) && typeof value.then === 'function';
 
-/** Gives a function that runs one task at a time, so that none comes between another's read and its write. */
+/** Returns a function that runs one task at a time, so that none comes between another's read and its write. */
 export function createTaskQueue(): <T>(task: () => Promise<T>) => Promise<T> {
   let last: Promise<unknown> | undefined;
   return (task) => {

@@ -9,7 +9,7 @@ import {
   writeLogoutMark,
 } from '../../src/protocol.js';
 
-/** Who holds the token: this client (`'bearer'`), or the browser's cookie jar. */
+/** Who keeps the token: this client (`'bearer'`), or the browser's cookie jar. */
 export type Mode = 'bearer' | 'cookie';
 
 /** A token, or in cookie mode its marker, with what it says of itself. Only the server verifies it. */
@@ -18,7 +18,7 @@ export interface InSession extends Marker {
   text: string;
 }
 
-/** The named states of the token entry. `text` is what the storage holds. */
+/** The named states of the token entry. `text` is what the storage contains. */
 export type Stored =
   | { name: 'no-session'; text: null }
   | InSession
@@ -76,7 +76,7 @@ export function payloadOf(token: string): Json | undefined {
 
 const BASE64URL = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
 
-/** Some versions of React Native have neither `atob` nor `TextDecoder`. Percent escapes stand in for the second. */
+/** Some versions of React Native have neither `atob` nor `TextDecoder`. `decodeURIComponent` decodes the UTF-8. */
 function decodeBase64Url(text: string): string {
   const bits = Array.from(text, (digit) => BASE64URL.indexOf(digit).toString(2).padStart(6, '0'));
   const bytes = bits.join('').match(/.{8}/g) ?? [];
@@ -100,5 +100,5 @@ export const readLogins = (text: string | null): string[] => readList(text, /^[\
 export const writeLogins = (ids: readonly string[]): string | null => writeList(ids, MAX_LOGINS);
 
 export const readLogouts = (text: string | null): string[] => readList(text, /^[\w.-]+$/);
-export const writeLogouts = (named: readonly string[]): string | null =>
-  writeList(named, MAX_LOGOUTS);
+export const writeLogouts = (references: readonly string[]): string | null =>
+  writeList(references, MAX_LOGOUTS);

@@ -7,10 +7,11 @@ import {
   writeCookieState,
 } from '../../src/protocol.js';
 import { createWarn, warnOfUnknownOptions } from '../errors.js';
+import { notifyAll } from '../observed.js';
 import { withLocalStorage } from './browser.js';
-import type { State } from './machine.js';
+import type { SessionState } from './machine.js';
 import { createPendingLogouts, type PendingLogouts } from './pending-logouts.js';
-import { createSession, randomId, type Session } from './session.js';
+import { type ClientSession, createClientSession, randomId } from './session.js';
 import { createSignInAttempts, type SignInAttempts } from './sign-in-attempts.js';
 import { guardStorage, type TokenStorage } from './storage.js';
 import { readSession, type Stored } from './stored.js';
@@ -25,7 +26,7 @@ export interface TokenStoreOptions {
   cookie?: boolean | { name?: string };
 }
 
-/** Holds the session token. `authLink` keeps it up to date. */
+/** Keeps the session token. `authLink` keeps it up to date. */
 export interface TokenStore {
   /** The token, or `null`. Always `null` in cookie mode. */
   get: () => Promise<string | null>;
@@ -35,7 +36,7 @@ export interface TokenStore {
   clear: () => Promise<void>;
   /** When the token expires by the server's clock, in milliseconds since the epoch, or `null`. */
   expiresAt: () => Promise<number | null>;
-  /** Hears each change, refreshes and other tabs included. Gives the function that unsubscribes. */
+  /** Reports each change, refreshes and other tabs included. Returns the function that unsubscribes. */
   subscribe: Method<(listener: (token: string | null) => void) => () => void>;
   /** For the `headers` option of tRPC's HTTP links. */
   headers: () => Promise<Record<string, string>>;
@@ -43,16 +44,16 @@ export interface TokenStore {
   connectionParams: () => Promise<Record<string, string>>;
 }
 
-/** What the link and the React provider find behind a store. */
+/** What the link and the auth store need of a token store beyond its public members. */
 export interface TokenStoreInternals {
-  readonly session: Session;
+  readonly session: ClientSession;
   readonly pendingLogouts: PendingLogouts;
   readonly signInAttempts: SignInAttempts;
   readonly cookieName: string;
   /** Prints each message once. */
   readonly warn: (message: string) => void;
   /** The state in which a socket first asked for `connectionParams`. Unset while there is no socket. */
-  socketOpenedIn?: State;
+  socketOpenedIn?: SessionState;
   /** Called whenever a socket asks for them, which it does each time that it connects. */
   readonly socketListeners: Set<() => void>;
   /** How often the app has asked for the token or for `headers`. */
@@ -66,7 +67,7 @@ const INTERNALS = Symbol.for('trpc-essentials.store');
 
 type OwnStore = TokenStore & { [INTERNALS]: TokenStoreInternals };
 
-// The cast holds: only `createTokenStore` makes stores.
+// The cast is safe: only `createTokenStore` makes stores.
 export const internalsOf = (tokens: TokenStore): TokenStoreInternals =>
   (tokens as OwnStore)[INTERNALS];
 
@@ -92,9 +93,9 @@ export function createTokenStore({
   const given = storage ?? withLocalStorage((local) => local);
   const guarded = given && guardStorage(given, { warn, onLateAnswer: () => void session.read() });
   const mode = cookie ? 'cookie' : 'bearer';
-  const session: Session = createSession(guarded, { key, mode, cookieName });
+  const session: ClientSession = createClientSession(guarded, { key, mode, cookieName });
   const pendingLogouts = createPendingLogouts(guarded, key);
-  const parts: TokenStoreInternals = {
+  const internals: TokenStoreInternals = {
     session,
     pendingLogouts,
     signInAttempts: createSignInAttempts(guarded, key),
@@ -105,19 +106,19 @@ export function createTokenStore({
   };
 
   async function readForApp(): Promise<Stored> {
-    parts.reads++;
+    internals.reads++;
     return (await session.read()).stored;
   }
 
   const tokenIn = (stored: Stored) => (cookie ? null : stored.text);
-  const claimOf = (stored: Stored) => ({ [SESSION_HEADER]: writeCookieState(stored.text) });
+  const cookieStateOf = (stored: Stored) => ({ [SESSION_HEADER]: writeCookieState(stored.text) });
 
   async function clear(): Promise<void> {
     await session.dispatch({ type: 'logout-asked', placeholder: randomId() });
   }
 
   const store: OwnStore = {
-    [INTERNALS]: parts,
+    [INTERNALS]: internals,
     get: async () => tokenIn(await readForApp()),
     async set(token) {
       if (cookie) return warn('tokens.set does nothing in cookie mode.');
@@ -132,16 +133,16 @@ export function createTokenStore({
     },
     subscribe: (listener) => session.subscribe((stored) => listener(tokenIn(stored))),
     async headers(fromLink?: unknown): Promise<Record<string, string>> {
-      if (fromLink) parts.isHeadersOption = true;
+      if (fromLink) internals.isHeadersOption = true;
       const stored = await readForApp();
-      if (cookie) return claimOf(stored);
+      if (cookie) return cookieStateOf(stored);
       return stored.text ? { authorization: writeBearer(stored.text) } : {};
     },
     async connectionParams(): Promise<Record<string, string>> {
       const state = await session.read();
-      parts.socketOpenedIn ??= state;
-      for (const listener of [...parts.socketListeners]) listener();
-      if (cookie) return claimOf(state.stored);
+      internals.socketOpenedIn ??= state;
+      notifyAll(internals.socketListeners);
+      if (cookie) return cookieStateOf(state.stored);
       return state.stored.text ? { [TOKEN_PARAM]: state.stored.text } : {};
     },
   };
