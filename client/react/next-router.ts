@@ -5,7 +5,7 @@ import { startTransition, useCallback, useEffect, useState } from 'react';
 import { isAppRouter, refreshAppRouter } from '../compat/next.js';
 
 /**
- * Returns a function that has Next.js render the page again. SessionState that its `alongside` sets reaches
+ * Returns a function that has Next.js render the page again. State that its `alongside` sets reaches
  * the screen together with the new page.
  */
 export function useRouterRefresh(): (alongside?: () => void) => void {

@@ -7,6 +7,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { createApp, fakeSessions, slowVerifier, testAuth } from '../../support/app.js';
 import { codeOf, connect, holdingFetch, LINKS, mapStorage } from '../../support/clients.js';
 import { advance, HOUR, MINUTE, SECOND } from '../../support/clock.js';
+import { captureConsole } from '../../support/console.js';
 import { serve } from '../../support/servers.js';
 
 const nameIn = async (tokens) => {
@@ -72,6 +73,7 @@ describe.each(Object.keys(LINKS))('with %s', (link) => {
   });
 
   test("the token survives the app's own UNAUTHORIZED, a failed login, FORBIDDEN and outages", async () => {
+    captureConsole();
     const { trpc, tokens, server, login } = await start({ link });
     const token = await tokens.get();
     for (const code of [

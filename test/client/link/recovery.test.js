@@ -170,9 +170,21 @@ describe.each([
     const server = await serve(app);
     const [tokens, fetch] = [createTokenStore({ cookie }), browserFetch()];
     const { auth } = connect(server, { tokens, fetch }).trpc;
-    const socket = connect(server, { link: 'ws', tokens, upgradeHeaders: fetch.cookieHeader }).trpc;
+    const sent = [];
+    const recorder =
+      () =>
+      ({ op, next }) => {
+        sent.push(op);
+        return next(op);
+      };
+    const socket = connect(server, {
+      link: 'ws',
+      tokens,
+      upgradeHeaders: fetch.cookieHeader,
+      after: [recorder],
+    }).trpc;
     expect(await socket.who.query()).toBeNull();
-    return { app, auth, socket };
+    return { app, auth, socket, sent };
   }
 
   test('costs no call over the socket, and runs no mutation twice', async () => {
@@ -190,15 +202,19 @@ describe.each([
 
   test('lets a call that is running on the socket answer', async () => {
     const sessions = fakeSessions();
-    const { auth, socket } = await twoWays({ sessions });
+    const { auth, socket, sent } = await twoWays({ sessions });
     await auth.login.mutate({ token: 'ann' });
     const slow = deferred();
     const list = vi.spyOn(sessions, 'list').mockReturnValue(slow.promise);
     const running = socket.auth.listSessions.query();
     await expect.poll(() => list).toHaveBeenCalled();
     await auth.login.mutate({ token: 'bob' });
+    sent.length = 0;
     const next = socket.hello.query();
-    setTimeout(slow.resolve, 200, []);
+    // The slow call ends only after the server has been given the new session.
+    await expect.poll(() => sent.some(({ input }) => input?.token)).toBe(true);
+    await auth.me.query();
+    slow.resolve([]);
     expect([await running, await next]).toEqual([[], 'bob']);
   });
 });

@@ -196,7 +196,10 @@ test('a storage that never answers holds up one call, with a warning', async () 
     storage: { getItem: never, setItem: never, removeItem: never },
   });
   const { trpc } = connect(await serve(createApp()), { tokens });
-  await trpc.auth.login.mutate({ token: 'ann' });
+  vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'] });
+  const login = trpc.auth.login.mutate({ token: 'ann' });
+  await vi.advanceTimersByTimeAsync(3000);
+  await login;
   expect(await trpc.hello.query()).toBe('ann');
   await trpc.auth.logout.mutate();
   expect([await trpc.who.query(), never.mock.calls.length]).toEqual([null, 2]);

@@ -1,6 +1,6 @@
 // @vitest-environment jsdom
 
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createAsyncStoragePersister } from '@tanstack/query-async-storage-persister';
 import { createSyncStoragePersister } from '@tanstack/query-sync-storage-persister';
 import { MutationObserver, onlineManager, QueryClient, useQuery } from '@tanstack/react-query';
@@ -15,9 +15,10 @@ import { MODES, startDevice } from '../../support/device.jsx';
 
 afterEach(() => onlineManager.setOnline(true));
 
+/** Answers only after a storage that needs no turn of the event loop. */
 const slow = (storage) => ({
   ...storage,
-  getItem: (key) => sleep(20).then(() => storage.getItem(key)),
+  getItem: (key) => nextTurn().then(() => storage.getItem(key)),
 });
 
 const RACES = {

@@ -23,6 +23,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { createApp, editableUsers } from '../../support/app.js';
 import { browserFetch, connect, holdingFetch, mapStorage } from '../../support/clients.js';
 import { advance, HOUR, SECOND } from '../../support/clock.js';
+import { captureConsole } from '../../support/console.js';
 import { serve } from '../../support/servers.js';
 
 afterEach(cleanup);
@@ -83,6 +84,7 @@ const GUARDS = (
 test.each([false, true])(
   'login and logout switch the guards, in strict mode (cookie: %s)',
   async (cookie) => {
+    captureConsole();
     const page = await start({ cookie });
     page.show(GUARDS, undefined, StrictMode);
     await page.text('out-');

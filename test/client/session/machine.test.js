@@ -8,6 +8,7 @@ import { fingerprint } from '../../../src/protocol.js';
 import { createApp } from '../../support/app.js';
 import { connect, holdingFetch, LINKS, mapStorage } from '../../support/clients.js';
 import { advance, SECOND } from '../../support/clock.js';
+import { captureConsole } from '../../support/console.js';
 import { serve } from '../../support/servers.js';
 
 const step = fc.oneof(
@@ -30,6 +31,7 @@ const asAsync = (storage) =>
 test.each(Object.keys(LINKS))(
   'over two tabs with %s, the stored session is the one last asked for',
   async (link) => {
+    captureConsole();
     const server = await serve(createApp());
 
     async function play(steps, isAsync) {

@@ -4,6 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { createApp } from '../../support/app.js';
 import { codeOf, connect, mapStorage } from '../../support/clients.js';
 import { deferred } from '../../support/clock.js';
+import { captureConsole } from '../../support/console.js';
 import { serve } from '../../support/servers.js';
 
 const KEY = 'trpc-essentials.token';
@@ -63,14 +64,18 @@ test('requests wait for async storage', async () => {
   const storage = keychain(new Map([[KEY, ann]]));
   const busy = deferred();
   storage.busy = busy.promise;
+  const getItem = vi.spyOn(storage, 'getItem');
   const call = connect(await serve(app), {
     tokens: createTokenStore({ storage }),
   }).trpc.hello.query();
-  setTimeout(busy.resolve, 20);
+  await expect.poll(() => getItem).toHaveBeenCalled();
+  await new Promise(setImmediate);
+  busy.resolve();
   expect(await call).toBe('ann');
 });
 
 test('a locked keychain neither crashes a request nor loses the token', async () => {
+  captureConsole();
   const storage = keychain(new Map([[KEY, ann]]));
   const { trpc } = connect(await serve(app), { tokens: createTokenStore({ storage }) });
   storage.locked = true;
@@ -82,6 +87,7 @@ test('a locked keychain neither crashes a request nor loses the token', async ()
 });
 
 test('a login or logout made while it is locked is written when it opens', async () => {
+  captureConsole();
   const storage = keychain(new Map([[KEY, ann]]));
   const { trpc, tokens } = connect(await serve(app), { tokens: createTokenStore({ storage }) });
   for (const change of [
@@ -97,6 +103,7 @@ test('a login or logout made while it is locked is written when it opens', async
 });
 
 test('a full storage falls back to memory, and does not keep the user before', async () => {
+  captureConsole();
   const storage = { ...mapStorage(new Map([[KEY, ann]])), setItem: refuse };
   const { trpc } = connect(await serve(app), { tokens: createTokenStore({ storage }) });
   await trpc.auth.login.mutate({ token: 'bob' });
