@@ -4,10 +4,12 @@ import {
   DummyDriver,
   Kysely,
   MssqlAdapter,
+  MssqlIntrospector,
   MssqlQueryCompiler,
   PostgresDialect,
   SqliteAdapter,
   SqliteDialect,
+  SqliteIntrospector,
   SqliteQueryCompiler,
   sql,
 } from 'kysely';
@@ -182,29 +184,32 @@ describe('withSchema', () => {
 });
 
 describe('what cannot work is refused at start-up', () => {
-  const dialectOf = (Adapter, Compiler, createDriver = () => new DummyDriver()) => ({
+  const dialectOf = (Adapter, Compiler, Introspector, createDriver = () => new DummyDriver()) => ({
+    createIntrospector: (db) => new Introspector(db),
     createAdapter: () => new Adapter(),
     createQueryCompiler: () => new Compiler(),
     createDriver,
   });
 
   test('SQL Server, by name', () => {
-    expect(() => storeWith(dialectOf(MssqlAdapter, MssqlQueryCompiler))).toThrow(
-      /MssqlAdapter.*another dialect/,
+    expect(() => storeWith(dialectOf(MssqlAdapter, MssqlQueryCompiler, MssqlIntrospector))).toThrow(
+      /MssqlIntrospector.*another dialect/,
     );
   });
 
   test('a database that only writes its SQL as SQLite does', async () => {
     const { url } = await postgres();
-    class OtherAdapter extends SqliteAdapter {}
+    class OtherIntrospector extends SqliteIntrospector {}
     const createDriver = () =>
       new PostgresDialect({ pool: new pg.Pool({ connectionString: url }) }).createDriver();
-    const store = storeWith(dialectOf(OtherAdapter, SqliteQueryCompiler, createDriver));
-    await expect(store.migrate()).rejects.toThrow(/OtherAdapter.*another dialect/);
+    const store = storeWith(
+      dialectOf(SqliteAdapter, SqliteQueryCompiler, OtherIntrospector, createDriver),
+    );
+    await expect(store.migrate()).rejects.toThrow(/OtherIntrospector.*another dialect/);
   });
 
   test('a driver that does nothing', async () => {
-    const store = storeWith(dialectOf(SqliteAdapter, SqliteQueryCompiler));
+    const store = storeWith(dialectOf(SqliteAdapter, SqliteQueryCompiler, SqliteIntrospector));
     await expect(store.migrate()).rejects.toThrow('has not made the tables');
   });
 

@@ -32,7 +32,7 @@ const TESTS_OF = {
     'test/features/redirect',
     'test/providers',
   ],
-  kysely: ['test/stores'],
+  kysely: ['test/compat/kysely-schema.test.js', 'test/stores'],
   next: ['test/client/compat', 'test/compat', 'test/frameworks/next'],
   oauth4webapi: ['test/features/redirect', 'test/providers'],
   react: ON_REACT,

@@ -1,4 +1,5 @@
-import { type Kysely, sql, TableNode } from 'kysely';
+import { type Kysely, sql } from 'kysely';
+import { schemaOf } from '../../compat/kysely-schema.js';
 import { ConfigError } from '../../core/errors.js';
 import type { Dialect, Row } from '../shared/table.js';
 import { sqliteAccess } from './sqlite.js';
@@ -41,7 +42,7 @@ export function openDatabase(app: AppDatabase): Database {
 
   const unsupported = (cause?: unknown) =>
     new ConfigError(
-      `sqlStore works on PostgreSQL, MySQL, MariaDB and SQLite, and this Kysely (${plain.getExecutor().adapter.constructor.name}) speaks another dialect. Write a store of your own, as docs/database.md shows.`,
+      `sqlStore works on PostgreSQL, MySQL, MariaDB and SQLite, and this Kysely (${plain.introspection.constructor.name}) speaks another dialect. Write a store of your own, as docs/database.md shows.`,
       { cause },
     );
 
@@ -61,15 +62,4 @@ function dialectOf(db: Builder): Dialect | undefined {
   if (sample === '"a" $1') return 'postgres';
   if (sample === '`a` ?') return 'mysql';
   return /^"a" \?1?$/.test(sample) ? 'sqlite' : undefined;
-}
-
-/** `withSchema` is a plugin, so it shows only in what it does to a query. */
-function schemaOf(app: Builder): string | undefined {
-  try {
-    const [from] = app.selectFrom('essentials_users').toOperationNode().from?.froms ?? [];
-    return from && TableNode.is(from) ? from.table.schema?.name : undefined;
-  } catch {
-    // A plugin of the app's own has refused a query that is not the app's.
-    return undefined;
-  }
 }
