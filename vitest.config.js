@@ -34,7 +34,7 @@ export default defineConfig({
           env: { TEST_DIALECT: 'postgres' },
         },
       ),
-      project('stores', ['test/databases/*.test.js'], {
+      project('stores', ['test/databases/*.test.js', 'test/databases/compat/*.test.js'], {
         testTimeout: 120_000,
         hookTimeout: 120_000,
       }),

@@ -3,13 +3,12 @@ import { describe, expect, test } from 'vitest';
 import { captureConsole } from '../support/console.js';
 import { person } from '../support/records.js';
 import { d1, mariadb, postgres, sqlite } from './support/databases.js';
-import { openDrizzle, schemaOfDocs } from './support/drizzle.js';
+import { DRIZZLE_VERSIONS, openDrizzle, schemaOfDocs } from './support/drizzle.js';
 
 // Drizzle describes a column differently from one version to the next, so each version gets every
 // type and mode that one of the store's columns could have.
 
 const DATABASES = { postgres, mysql: mariadb, sqlite };
-const ORMS = ['drizzle-orm-oldest', 'drizzle-orm', 'drizzle-orm-1-oldest', 'drizzle-orm-1'];
 
 const TIME_COLUMNS = {
   postgres: [
@@ -59,7 +58,7 @@ function schemaWith(dialect, variant) {
 const byDialect = (table) =>
   Object.entries(table).flatMap(([dialect, rows]) => rows.map((row) => [dialect, row]));
 
-describe.each(ORMS)('%s', (orm) => {
+describe.each(DRIZZLE_VERSIONS)('%s', (orm) => {
   async function expectToPass(database, schema, driver) {
     const printed = captureConsole();
     await checkStore((await openDrizzle(database, schema, { orm, driver })).store());

@@ -1,18 +1,8 @@
 // Translates between Drizzle's columns and the few kinds of column that the stores know.
 
 import type { PgColumn } from 'drizzle-orm/pg-core';
+import { valueTypeOf } from '../../compat/drizzle-columns.js';
 import type { Column, Dialect } from '../shared/table.js';
-
-/**
- * What a column's values are in JavaScript. Drizzle 0.x says `'json'`, `'date'` or `'string'`, where
- * 1.0 adds a second word: `'object json'`, `'object date'` or `'string uuid'`.
- */
-function valueTypeOf(column: PgColumn): string {
-  // In 1.0, a PostgreSQL array has the types of its elements, and a number of dimensions.
-  if ('dimensions' in column && column.dataType !== 'array' && column.dimensions) return 'array';
-  const [type = '', detail = ''] = column.dataType.split(' ');
-  return type === 'object' ? detail : type;
-}
 
 /** Matches the SQL types that store a point in time. SQLite has none. */
 const TIME_TYPE = /^(timestamp|datetime|date)\b/;

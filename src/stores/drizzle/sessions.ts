@@ -1,9 +1,16 @@
 import { eq, inArray, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
+import { npmVersion } from 'drizzle-orm/version';
 import type { Touch } from '../../features/revocation/types.js';
 import { idsOf, type Tables, type Where } from '../shared/table.js';
 import { timesById, touchesAsTable } from '../shared/touch-sql.js';
 import { type Connection, columnOf, conditionOf, uncached } from './table.js';
+
+/** Drizzle accepts an update inside `with` since 0.39. */
+function supportsUpdateInWith(): boolean {
+  const [major = 0, minor = 0] = npmVersion.split('.').map(Number);
+  return major > 0 || minor >= 39;
+}
 
 /** The statements on sessions that differ between dialects. */
 export function sessionStatements(
@@ -36,8 +43,7 @@ export function sessionStatements(
       await update.where(isAsked);
       return idsOf(await uncached(asked()));
     }
-    // An update can be part of a `with` since Drizzle 0.39, which gave it this method.
-    if (!Reflect.has(update, 'getSelectedFields')) return touchOneByOne(touches);
+    if (!supportsUpdateInWith()) return touchOneByOne(touches);
     const unlocked = asked().for('update', { skipLocked: true });
     const touched = db.$with('touched').as(update.where(inArray(id, unlocked)).returning({ id }));
     return idsOf(await uncached(db.with(touched).select({ id }).from(table).where(isAsked)));

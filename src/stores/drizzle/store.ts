@@ -1,6 +1,7 @@
 import { getTableColumns, isTable } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
+import { columnClassOf } from '../../compat/drizzle-columns.js';
 import { ConfigError } from '../../core/errors.js';
 import { isObject } from '../../json.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
@@ -76,7 +77,8 @@ function tableIn(tables: unknown, name: keyof DrizzleTables): PgTable {
 }
 
 function dialectOf(table: PgTable): Dialect {
-  const type = Object.values(getTableColumns(table))[0]?.columnType ?? '';
+  const [column] = Object.values(getTableColumns(table));
+  const type = column ? columnClassOf(column) : '';
   if (type.startsWith('Pg')) return 'postgres';
   if (type.startsWith('MySql')) return 'mysql';
   if (type.startsWith('SQLite')) return 'sqlite';

@@ -11,6 +11,7 @@ import {
   sql,
 } from 'drizzle-orm';
 import type { PgColumn, PgDatabase, PgQueryResultHKT, PgTable } from 'drizzle-orm/pg-core';
+import { qualifiedColumns } from '../../compat/drizzle-qualified-names.js';
 import { isObject } from '../../json.js';
 import type { Dialect, Row, Table, Where } from '../shared/table.js';
 import { describeColumn, timeFor } from './columns.js';
@@ -44,22 +45,11 @@ export function uncached<TQuery extends object>(query: TQuery): TQuery {
   return query;
 }
 
-/**
- * Drizzle leaves the table's name off a column unless it is nested, and without that name D1 takes a
- * column that is missing for a string.
- */
-function qualifiedColumns(table: PgTable) {
-  const columns = Object.entries(getTableColumns(table));
-  return Object.fromEntries(
-    columns.map(([name, column]) => [name, sql`${sql`${column}`}`.mapWith(column)]),
-  );
-}
-
 export function adaptTable({ db, dialect, write }: Connection, table: PgTable): Table {
   const columns = Object.entries(getTableColumns(table));
   const required = columns.filter(([, column]) => column.notNull && !column.hasDefault);
 
-  const fields = dialect === 'sqlite' ? qualifiedColumns(table) : getTableColumns(table);
+  const fields = dialect === 'sqlite' ? qualifiedColumns(db, table) : getTableColumns(table);
 
   /** The store writes every time as a `Date`, which a column in `string` mode does not take. */
   function withColumnTimes(row: Row): Row {

@@ -10,6 +10,14 @@ import { load } from './load.js';
 // Its ES module build cannot load its own dependencies.
 const kit = createRequire(import.meta.url)('drizzle-kit/api');
 
+/** The names under which package.json installs both ends of both ranges. */
+export const DRIZZLE_VERSIONS = [
+  'drizzle-orm-oldest',
+  'drizzle-orm',
+  'drizzle-orm-1-oldest',
+  'drizzle-orm-1',
+];
+
 export const schemaOfDocs = (dialect) => filesIn('docs/database.md')[`server/${dialect}-schema.ts`];
 
 const CLIENTS = {
