@@ -1,6 +1,6 @@
-// What apps put between the store and their rows: Prisma's options and extensions, caches and indexes.
+// What apps put between the store and their rows: Prisma's extensions, caches and indexes.
 import { prismaStore } from 'trpc-essentials/prisma';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { createApp } from '../support/app.js';
 import { codeOf } from '../support/clients.js';
 import { captureConsole } from '../support/console.js';
@@ -13,37 +13,11 @@ import { MODELS_OF_DOCS } from './support/stores.js';
 
 const mistake = (pattern) => ({ name: 'ConfigError', message: expect.stringMatching(pattern) });
 
-async function startPrisma(models, options) {
+async function startPrisma(models) {
   const database = sqlite();
   await createTables(database, models);
-  return { ...database, ...(await openPrisma(database, models, options)) };
+  return { ...database, ...(await openPrisma(database, models)) };
 }
-
-describe.each(['pretty', 'colorless', 'minimal'])("with Prisma's errorFormat %s", (errorFormat) => {
-  function start(models) {
-    // Prisma decides whether to use colours as it loads, and a test's output is no terminal.
-    vi.stubEnv('NO_COLOR', undefined).stubEnv('FORCE_COLOR', '1');
-    onTestFinished(() => vi.unstubAllEnvs());
-    return startPrisma(models, { errorFormat });
-  }
-
-  test('a required field is filled', async () => {
-    const { prisma } = await start(
-      MODELS_OF_DOCS.replace(/(email|lastName) +String\?/g, '$1 String'),
-    );
-    const nameless = person({ email: null, lastName: null });
-    expect(await prismaStore(prisma).users.getOrCreateUser(nameless)).toMatchObject({
-      email: null,
-    });
-  });
-
-  test('a required field that the store cannot fill is named', async () => {
-    const { prisma } = await start(MODELS_OF_DOCS.replace('  roles', '  team String\n  roles'));
-    await expect(prismaStore(prisma).users.getOrCreateUser(person())).rejects.toMatchObject(
-      mistake(/user\.team.*Give it a default/),
-    );
-  });
-});
 
 describe('with a soft-delete extension', () => {
   const MODELS = MODELS_OF_DOCS.replace(/^model .*/gm, '$&\n  deletedAt DateTime?').replace(

@@ -208,6 +208,16 @@ describe('what cannot work is refused at start-up', () => {
     await expect(store.migrate()).rejects.toThrow(/OtherIntrospector.*another dialect/);
   });
 
+  test('a driver that cannot parse its answer is not taken for another dialect', async () => {
+    const outage = new SyntaxError('Unexpected token <');
+    const createDriver = () =>
+      Object.assign(new DummyDriver(), { acquireConnection: () => Promise.reject(outage) });
+    const store = storeWith(
+      dialectOf(SqliteAdapter, SqliteQueryCompiler, SqliteIntrospector, createDriver),
+    );
+    await expect(store.migrate()).rejects.toBe(outage);
+  });
+
   test('a driver that does nothing', async () => {
     const store = storeWith(dialectOf(SqliteAdapter, SqliteQueryCompiler, SqliteIntrospector));
     await expect(store.migrate()).rejects.toThrow('has not made the tables');

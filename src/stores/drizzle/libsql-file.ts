@@ -3,7 +3,7 @@
 // goes into a batch, which has a `commit`. Other drivers need neither.
 
 import { isObject } from '../../json.js';
-import { lastLineOf } from '../shared/errors.js';
+import { messageMatches } from '../shared/errors.js';
 import { createTurns } from '../shared/turns.js';
 
 /** Runs a statement that writes. */
@@ -37,7 +37,7 @@ async function waitUntilFree(client: Client): Promise<void> {
     try {
       return await client.executeMultiple('begin immediate; commit');
     } catch (error) {
-      if (attempt === MAX_ATTEMPTS || !lastLineOf(error).includes('locked')) throw error;
+      if (attempt === MAX_ATTEMPTS || !messageMatches(error, /locked/)) throw error;
     }
     await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
   }

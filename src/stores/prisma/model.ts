@@ -1,12 +1,17 @@
+import {
+  isPrismaValidationError,
+  lastLineOf,
+  missingFieldIn,
+} from '../../compat/prisma-error-text.js';
+import { readPrismaFields } from '../../compat/prisma-fields.js';
 import { assertConfig, ConfigError } from '../../core/errors.js';
-import { isObject } from '../../json.js';
+import { isObject, type Json } from '../../json.js';
 import { unfilledColumn } from '../shared/attempt.js';
-import { lastLineOf } from '../shared/errors.js';
 import type { Column, Row, Table, Where } from '../shared/table.js';
 
 /** The part of a Prisma model that the store uses. */
 interface Model {
-  fields: Record<string, { typeName: string; isList?: boolean }>;
+  fields: Json;
   findMany(args: Row): Promise<Row[]>;
   create(args: Row): Promise<unknown>;
   updateMany(args: Row): Promise<{ count: number }>;
@@ -15,9 +20,6 @@ interface Model {
 
 const isModel = (value: unknown): value is Model =>
   isObject(value) && typeof value.findMany === 'function' && isObject(value.fields);
-
-const isInvalidQuery = (error: unknown): boolean =>
-  isObject(error) && error.name === 'PrismaClientValidationError';
 
 const OPERATORS = { '=': 'equals', '>': 'gt', '<=': 'lte', in: 'in' };
 
@@ -48,9 +50,9 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
 
   /** A query that does not fit the schema fails each time, so it must not pass for an outage. */
   function explain(cause: unknown): never {
-    if (!isInvalidQuery(cause)) throw cause;
+    if (!isPrismaValidationError(cause)) throw cause;
     throw new ConfigError(
-      `Prisma refuses a query on \`prisma.${name}\` (${lastLineOf(cause)}). Check the model's fields. If an extension such as a soft delete changes the query, leave this model out of it.`,
+      `Prisma ${cause.clientVersion} refuses a query on \`prisma.${name}\` (${lastLineOf(cause)}). Check the model's fields. If an extension such as a soft delete changes the query, leave this model out of it.`,
       { cause },
     );
   }
@@ -72,10 +74,7 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     }
   };
 
-  /**
-   * The client tells which fields are required only by refusing to go without them. `model.fields` does
-   * not say, and the error names the field in its text alone.
-   */
+  /** The required fields that Prisma has asked for so far. It has no way to list them beforehand. */
   const required = new Set<string>();
 
   const insert: Table['insert'] = async (row, standIns = {}) => {
@@ -84,7 +83,7 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     try {
       await model.create({ data });
     } catch (error) {
-      const missing = /^Argument `(\w+)` is missing/.exec(lastLineOf(error))?.[1];
+      const missing = missingFieldIn(error);
       if (!missing) explain(error);
       if (!(missing in standIns) || missing in data) throw unfilledColumn(`${name}.${missing}`);
       required.add(missing);
@@ -92,7 +91,7 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     }
   };
 
-  const columns = Object.entries(model.fields).map(([field, { typeName, isList }]) => [
+  const columns = readPrismaFields(model.fields).map(({ name: field, typeName, isList }) => [
     field,
     isList ? { type: 'list' } : (TYPES[typeName] ?? { type: 'other' }),
   ]);

@@ -1,4 +1,5 @@
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
+import type { RowOf } from '../../compat/prisma-fields.js';
 import type { Touch } from '../../features/revocation/types.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
 import { createStore, type Store, type UserWithColumns } from '../shared/store.js';
@@ -17,12 +18,6 @@ export interface PrismaStoreOptions<TUsers extends string = string> extends Stor
 
 /** What `prismaStore` gives. Its users have every field of your model. */
 export type PrismaStore<TUserRow = object> = Store<UserWithColumns<TUserRow>>;
-
-type RowOf<TClient, TModel> = TModel extends keyof TClient
-  ? TClient[TModel] extends { [key: symbol]: { types: { payload: { scalars: infer TRow } } } }
-    ? TRow
-    : object
-  : object;
 
 /**
  * Keeps users and sessions in models of your Prisma schema, on PostgreSQL, MySQL or SQLite.

@@ -1,5 +1,5 @@
+import { lastLineOf } from '../../compat/prisma-error-text.js';
 import { causesOf } from '../../core/errors.js';
-import { isObject } from '../../json.js';
 
 /** How PostgreSQL, MySQL, Prisma and SQLite say each thing. Some drivers pass on only the message. */
 const KINDS = {
@@ -40,15 +40,9 @@ export function reasonIf(kind: keyof typeof KINDS, error: unknown): string | und
   return found && lastLineOf(found);
 }
 
-// biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's colour code starts with one.
-const COLOUR_CODE = /\u001b\[[\d;]*m/g;
-
-/** Prisma puts the call and its arguments first and the reason last, in colour if its format is 'pretty'. */
-export const lastLineOf = (error: unknown): string =>
-  String(isObject(error) ? error.message : error)
-    .replace(COLOUR_CODE, '')
-    .trim()
-    .replace(/^.*\n/s, '');
+/** Tests the error's own message, without the name of its class. */
+export const messageMatches = (error: unknown, pattern: RegExp): boolean =>
+  pattern.test(lastLineOf(error));
 
 export const STALE_READS =
   'The store must read what it has just written, so give it a connection with no query cache and no read replica.';

@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { ConfigError } from '../../core/errors.js';
 import { withRetries } from '../shared/attempt.js';
-import { lastLineOf, reasonIf } from '../shared/errors.js';
+import { messageMatches, reasonIf } from '../shared/errors.js';
 import type { Database } from './database.js';
 import { formatOne, snakeCase, TABLES } from './schema.js';
 
@@ -53,7 +53,7 @@ async function tablesIn(database: Database, schema: string | undefined): Promise
   } catch (error) {
     // Other databases write a parameter as one of the three does, but have another catalogue.
     const isOther =
-      !schema && /sqlite_master|pg_tables|information_schema|syntax/i.test(lastLineOf(error));
+      !schema && messageMatches(error, /sqlite_master|pg_tables|information_schema|syntax/i);
     throw isOther ? database.unsupported(error) : error;
   }
 }
@@ -119,7 +119,7 @@ async function requireReturnedRows({ query }: Database): Promise<void> {
       .execute(),
   ).catch((error) => {
     // A read-only connection has nothing to migrate, and is left to its reads.
-    if (!/read-?only/i.test(lastLineOf(error))) throw error;
+    if (!messageMatches(error, /read-?only/i)) throw error;
   });
   if (rows?.length === 0) throw faultyDriver('gives no rows for `update … returning`');
 }
