@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { createBoundedMap } from '../core/limits.js';
 import { readBearer } from '../protocol.js';
-import { pickerPage, postingPage, type TestPerson } from './provider-page.js';
-import type { TestAnswer, TestProvider, TestRequest } from './test-provider.js';
+import { pickerPage, postingPage } from './provider-page.js';
+import type { TestAnswer, TestPerson, TestProvider, TestRequest } from './provider-types.js';
 
 const CODE_MS = 10 * 60_000;
 /** Codes and access tokens are kept by count, each as one "byte". */

@@ -1,5 +1,4 @@
-/** A person whom the test provider can sign in, as the claims of their ID token. */
-export type TestPerson = { sub: string } & Record<string, unknown>;
+import type { TestPerson } from './provider-types.js';
 
 const escapeHtml = (text: unknown): string =>
   String(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);

@@ -1,24 +1,12 @@
-import { type Kysely, sql } from 'kysely';
+import { sql } from 'kysely';
 import { schemaOf } from '../../compat/kysely-schema.js';
 import { ConfigError } from '../../core/errors.js';
-import type { Dialect, Row } from '../shared/table.js';
-import { sqliteAccess } from './sqlite.js';
+import type { Dialect } from '../shared/table.js';
+import { type Access, type Builder, createRunner } from './runner.js';
 
 /** The app's Kysely instance, whatever its tables. */
 export interface AppDatabase {
   withoutPlugins(): unknown;
-}
-
-export type Builder = Kysely<Record<string, Row>>;
-type Run = <T>(work: (db: Builder) => Promise<T>) => Promise<T>;
-
-export interface Access {
-  /** For a read, or a write whose loss would do no harm. */
-  query: Run;
-  /** For writes that must be committed, or throw. */
-  write: Run;
-  /** Whether the statements of one `write` are a transaction, as they are on a SQLite file. */
-  writesAtomically(): Promise<boolean>;
 }
 
 export interface Database extends Access {
@@ -48,12 +36,7 @@ export function openDatabase(app: AppDatabase): Database {
 
   const dialect = dialectOf(plain);
   if (!dialect) throw unsupported();
-  const run: Run = (work) => work(db);
-  const access =
-    dialect === 'sqlite'
-      ? sqliteAccess(db)
-      : { query: run, write: run, writesAtomically: async () => false };
-  return { ...access, dialect, schema, unsupported };
+  return { ...createRunner(db, dialect), dialect, schema, unsupported };
 }
 
 /** By how it writes a name and a parameter, as class names do not survive a bundler. */

@@ -2,7 +2,8 @@ import { type RawBuilder, type SqlBool, sql } from 'kysely';
 import type { Touch } from '../../features/revocation/types.js';
 import { bare, type Row, type Table, type Tables, type Where } from '../shared/table.js';
 import { timesById, touchesAsTable } from '../shared/touch-sql.js';
-import type { Builder, Database } from './database.js';
+import type { Database } from './database.js';
+import type { Builder } from './runner.js';
 import { snakeCase, TABLES } from './schema.js';
 
 // Statements come from Kysely's builder. Some drivers decide by that whether one gives rows, and

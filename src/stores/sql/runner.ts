@@ -1,6 +1,27 @@
-import { sql } from 'kysely';
+import { type Kysely, sql } from 'kysely';
+import type { Dialect, Row } from '../shared/table.js';
 import { createTurns } from '../shared/turns.js';
-import type { Access, Builder } from './database.js';
+
+export type Builder = Kysely<Record<string, Row>>;
+type Run = <T>(work: (db: Builder) => Promise<T>) => Promise<T>;
+
+export interface Access {
+  /** For a read, or a write whose loss would do no harm. */
+  query: Run;
+  /** For writes that must be committed, or throw. */
+  write: Run;
+  /** Whether the statements of one `write` are a transaction, as they are on a SQLite file. */
+  writesAtomically(): Promise<boolean>;
+}
+
+export function createRunner(db: Builder, dialect: Dialect): Access {
+  if (dialect === 'sqlite') return sqliteAccess(db);
+  return {
+    query: (work) => work(db),
+    write: (work) => work(db),
+    writesAtomically: async () => false,
+  };
+}
 
 /** Less than a call waits for the store by default. */
 const BUSY_TIMEOUT_MS = 2500;
@@ -43,7 +64,7 @@ async function inTransaction<T>(connection: Builder, work: (db: Builder) => Prom
  * statement has failed on a locked file, libsql commits no later write of that connection, and says
  * so only at an explicit `commit`. So a lock is waited for, and `write` has a `commit`.
  */
-export function sqliteAccess(db: Builder): Access {
+function sqliteAccess(db: Builder): Access {
   let isFile: boolean | undefined;
 
   /** Asks once. The answer is kept and not its promise, which a Worker may drop with its request. */
