@@ -4,7 +4,7 @@
 
 import { isObject } from '../../json.js';
 import { messageMatches } from '../shared/errors.js';
-import { createTurns } from '../shared/turns.js';
+import { createTurns } from '../shared/serial-queue.js';
 
 /** Runs a statement that writes. */
 export type Write = <T>(statement: PromiseLike<T>) => Promise<T>;

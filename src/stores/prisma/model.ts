@@ -6,7 +6,7 @@ import {
 import { readPrismaFields } from '../../compat/prisma-fields.js';
 import { assertConfig, ConfigError } from '../../core/errors.js';
 import { isObject, type Json } from '../../json.js';
-import { unfilledColumn } from '../shared/attempt.js';
+import { unfilledColumn } from '../shared/guard-tables.js';
 import type { Column, Row, Table, Where } from '../shared/table.js';
 
 /** The part of a Prisma model that the store uses. */

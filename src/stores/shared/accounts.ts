@@ -1,17 +1,42 @@
 import { ConfigError } from '../../core/errors.js';
 import type { BasicUser } from '../../core/types.js';
-import { type AccountKey, type AccountKeys, keysOf } from './account-keys.js';
 import { reasonIf, STALE_READS } from './errors.js';
-import type { Layout } from './layout.js';
+import type { AccountKey, Layout } from './layout.js';
 import { formerKeysOf, isOfSameTenant } from './microsoft-accounts.js';
 import type { StoreOptions } from './options.js';
-import type { Row, Tables, Where } from './table.js';
+import { type Row, type Tables, UNSTORABLE, type Where } from './table.js';
 import { creationTimes } from './user-rows.js';
 
 /** PostgreSQL indexes up to 2,704 bytes, and a code unit takes up to three. */
 const MAX_INDEXED_LENGTH = 800;
 /** A duplicate can be gone by the time it is looked for, if its own login has been refused. */
 const MAX_CLAIM_ATTEMPTS = 5;
+
+/** The keys under which a person's account may be stored. */
+interface AccountKeys {
+  /** The subject as it is, unless no database could hold it. */
+  plain: AccountKey | undefined;
+  /** For a subject that the column would change, or that it takes for someone else's. */
+  hashed: AccountKey;
+  /** A UUID that is the same at each login, for a table whose only unique column is `id`. */
+  rowId: string;
+}
+
+const HASH_PREFIX = 'essentials-sha256:';
+
+async function keysOf(person: BasicUser): Promise<AccountKeys> {
+  const { identityProvider: provider, subject } = person;
+  // JSON escapes the code units that UTF-8 cannot express.
+  const bytes = new TextEncoder().encode(JSON.stringify([provider, subject]));
+  const digest = new Uint8Array(await crypto.subtle.digest('SHA-256', bytes));
+  const hex = Array.from(digest, (byte) => byte.toString(16).padStart(2, '0')).join('');
+  const isPlain = subject.search(UNSTORABLE) < 0 && !subject.startsWith(HASH_PREFIX);
+  return {
+    plain: isPlain ? { provider, subject } : undefined,
+    hashed: { provider, subject: HASH_PREFIX + hex },
+    rowId: hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-8$3-8$4-$5'),
+  };
+}
 
 export type Accounts = ReturnType<typeof createAccounts>;
 

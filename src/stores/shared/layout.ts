@@ -13,6 +13,11 @@ export interface Layout {
   isInherited: boolean;
 }
 
+export interface AccountKey {
+  provider: string;
+  subject: string;
+}
+
 const OURS: Layout = { provider: 'provider', subject: 'subject', isInherited: false };
 const AUTH_JS: Layout = { provider: 'provider', subject: 'providerAccountId', isInherited: true };
 const BETTER_AUTH: Layout = { provider: 'providerId', subject: 'accountId', isInherited: true };

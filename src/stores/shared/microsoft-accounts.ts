@@ -6,7 +6,7 @@ import { lowerAscii } from '../../common/ascii-case.js';
 import { assertConfig } from '../../core/errors.js';
 import type { BasicUser } from '../../core/types.js';
 import { textOf } from '../../json.js';
-import type { AccountKey } from './account-keys.js';
+import type { AccountKey } from './layout.js';
 import type { Row } from './table.js';
 
 /** What we, Better Auth and Auth.js call Microsoft. Only the app's own verifier can have such a name. */

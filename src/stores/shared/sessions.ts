@@ -12,10 +12,10 @@ import {
   inChunks,
   noneIfMalformed,
   type Row,
+  storable,
   type Tables,
   type Where,
 } from './table.js';
-import { storable } from './user-rows.js';
 
 /** The `sessions` of a store. */
 export interface StoreSessions extends SessionStore {

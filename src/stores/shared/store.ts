@@ -1,5 +1,5 @@
 import type { User } from '../../core/types.js';
-import { guardTables } from './attempt.js';
+import { guardTables } from './guard-tables.js';
 import { layoutOf } from './layout.js';
 import { checkStoreOptions, type StoreOptions } from './options.js';
 import { createSessions, type StoreSessions } from './sessions.js';

@@ -57,6 +57,13 @@ export interface Tables {
   atomicInsert?(): Promise<((user: Row, account: Row) => Promise<void>) | undefined>;
 }
 
+/** Drivers refuse or replace a NUL and half a surrogate pair. */
+export const UNSTORABLE = /[\0\p{Surrogate}]/gu;
+
+/** An empty value is one that the provider omitted. */
+export const storable = (text: string | null | undefined): string | null =>
+  text?.replace(UNSTORABLE, '') || null;
+
 /** D1 binds at most 100 values to a statement. */
 const MAX_PARAMETERS = 100;
 

@@ -3,20 +3,15 @@ import { ConfigError } from '../../core/errors.js';
 import { warnOnce } from '../../core/log.js';
 import type { BasicUser, User } from '../../core/types.js';
 import { textOf } from '../../json.js';
-import { UNSTORABLE } from './account-keys.js';
 import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';
-import type { Row, Table } from './table.js';
+import { type Row, storable, type Table } from './table.js';
 
 // How the stand-ins for an address end. No mail can reach `.invalid`.
 /** For a person with no address, in a table that requires one. */
 const NO_ADDRESS = '@no-address.invalid';
 /** For a new user, until their first login has written the real address. */
 const UNFINISHED = '@unfinished.invalid';
-
-/** An empty value is one that the provider omitted. */
-export const storable = (text: string | null | undefined): string | null =>
-  text?.replace(UNSTORABLE, '') || null;
 
 /** Stand-ins for the times that some tables require, such as Better Auth's. */
 export function creationTimes({ columns }: Table): Row {

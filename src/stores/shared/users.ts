@@ -14,8 +14,8 @@ import { reasonIf, STALE_READS } from './errors.js';
 import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';
 import type { StoreSessions } from './sessions.js';
-import { findByIds, inChunks, type Row, type Tables, withId } from './table.js';
-import { createUserRows, hasAddress, storable } from './user-rows.js';
+import { findByIds, inChunks, type Row, storable, type Tables, withId } from './table.js';
+import { createUserRows, hasAddress } from './user-rows.js';
 
 /** The `users` of a store. */
 export interface StoreUsers<TUser extends User = User> extends UsersService<TUser> {

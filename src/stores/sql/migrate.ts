@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { ConfigError } from '../../core/errors.js';
-import { withRetries } from '../shared/attempt.js';
 import { messageMatches, reasonIf } from '../shared/errors.js';
+import { withRetries } from '../shared/guard-tables.js';
 import type { Database } from './database.js';
 import { formatOne, snakeCase, TABLES } from './schema.js';
 

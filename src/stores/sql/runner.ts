@@ -1,6 +1,6 @@
 import { type Kysely, sql } from 'kysely';
+import { createTurns } from '../shared/serial-queue.js';
 import type { Dialect, Row } from '../shared/table.js';
-import { createTurns } from '../shared/turns.js';
 
 export type Builder = Kysely<Record<string, Row>>;
 type Run = <T>(work: (db: Builder) => Promise<T>) => Promise<T>;
