@@ -1,7 +1,7 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
 import type { UsersService } from '../core/types.js';
 import type { SessionStore } from '../features/revocation/types.js';
-import { type Bench, must } from './store-checks/check.js';
+import { type Fixtures, must } from './store-checks/check.js';
 import { ROLE_CHECKS } from './store-checks/roles.js';
 import { SESSION_CHECKS } from './store-checks/sessions.js';
 import { USER_CHECKS } from './store-checks/users.js';
@@ -24,7 +24,7 @@ export async function checkStore(store: StoreToCheck): Promise<void> {
   must(users || sessions, 'checkStore needs `users`, `sessions` or both.');
   if (!users || !sessions) warnOfUnknownOptions('checkStore', store, ['users', 'sessions']);
   const userIds = new Set<string>();
-  const bench: Bench = {
+  const fixtures: Fixtures = {
     person(more) {
       const subject = crypto.randomUUID();
       const identityProvider = `check-${subject.slice(0, 8)}`;
@@ -38,14 +38,14 @@ export async function checkStore(store: StoreToCheck): Promise<void> {
       return user;
     },
     async newUserId() {
-      const id = users ? (await bench.logIn(bench.person())).id : crypto.randomUUID();
+      const id = users ? (await fixtures.logIn(fixtures.person())).id : crypto.randomUUID();
       userIds.add(id);
       return id;
     },
   };
 
   const failures: Error[] = [];
-  async function attempt(rule: string, work: () => Promise<void>) {
+  async function runCheck(rule: string, work: () => Promise<void>) {
     await work().catch((cause) => {
       const reason = cause instanceof Error ? cause.message : cause;
       failures.push(new Error(`${rule}: ${reason}`, { cause }));
@@ -53,12 +53,12 @@ export async function checkStore(store: StoreToCheck): Promise<void> {
   }
 
   for (const [rule, check] of Object.entries({ ...USER_CHECKS, ...ROLE_CHECKS })) {
-    if (users) await attempt(rule, () => check(users, bench));
+    if (users) await runCheck(rule, () => check(users, fixtures));
   }
   for (const [rule, check] of Object.entries(SESSION_CHECKS)) {
-    if (sessions) await attempt(rule, () => check(sessions, bench));
+    if (sessions) await runCheck(rule, () => check(sessions, fixtures));
   }
-  await attempt('What the checks have made can be removed', async () => {
+  await runCheck('What the checks have made can be removed', async () => {
     for (const id of userIds) {
       await sessions?.revoke(id);
       await users?.deleteUser?.(id);

@@ -4,50 +4,50 @@ import { readBearer } from '../protocol.js';
 import { pickerPage, postingPage } from './provider-page.js';
 import type { TestAnswer, TestPerson, TestProvider, TestRequest } from './provider-types.js';
 
-const CODE_MS = 10 * 60_000;
+const CODE_LIFETIME_MS = 10 * 60_000;
 /** Codes and access tokens are kept by count, each as one "byte". */
 const MAX_GRANTS = 2000;
 
-type Provider = Pick<TestProvider, 'issuer' | 'clientId' | 'clientSecret' | 'mint'>;
+type ProviderBasics = Pick<TestProvider, 'issuer' | 'clientId' | 'clientSecret' | 'mint'>;
 
-const failure = (status: number, error: string): TestAnswer => ({ status, body: { error } });
+const oauthError = (status: number, error: string): TestAnswer => ({ status, body: { error } });
 
 /** The authorization code flow, as strict as a good provider's: PKCE, a secret, and each code once. */
-export function createProviderFlow(provider: Provider, people: TestPerson[]) {
+export function createProviderFlow(provider: ProviderBasics, people: TestPerson[]) {
   const { issuer, clientId, clientSecret } = provider;
-  const codes = createBoundedMap<{ asked: URLSearchParams; person: TestPerson; at: number }>(
+  const codes = createBoundedMap<{ params: URLSearchParams; person: TestPerson; at: number }>(
     MAX_GRANTS,
   );
   const accessTokens = createBoundedMap<TestPerson>(MAX_GRANTS);
 
-  function whatIsWrong(asked: URLSearchParams): string | undefined {
-    if (asked.get('client_id') !== clientId) return 'The client_id is unknown.';
-    if (asked.get('response_type') !== 'code') return 'The response_type must be code.';
-    if (asked.get('code_challenge_method') !== 'S256') return 'PKCE with S256 is missing.';
-    const uri = asked.get('redirect_uri') ?? '';
+  function problemWith(params: URLSearchParams): string | undefined {
+    if (params.get('client_id') !== clientId) return 'The client_id is unknown.';
+    if (params.get('response_type') !== 'code') return 'The response_type must be code.';
+    if (params.get('code_challenge_method') !== 'S256') return 'PKCE with S256 is missing.';
+    const uri = params.get('redirect_uri') ?? '';
     return /^https?:/.test(uri) && URL.canParse(uri) ? undefined : 'The redirect_uri is no URL.';
   }
 
   /** What goes back to the callback for this person, or for a refusal. */
-  function answerFor(asked: URLSearchParams, person: TestPerson | null | undefined) {
-    const fields = new URLSearchParams({ state: asked.get('state') ?? '', iss: issuer });
+  function authorizationResponse(params: URLSearchParams, person: TestPerson | null | undefined) {
+    const fields = new URLSearchParams({ state: params.get('state') ?? '', iss: issuer });
     const code = crypto.randomUUID();
-    if (person) codes.set(code, { asked, person, at: Date.now() }, 1);
+    if (person) codes.set(code, { params, person, at: Date.now() }, 1);
     fields.set(person ? 'code' : 'error', person ? code : 'access_denied');
-    const url = new URL(asked.get('redirect_uri') ?? '');
-    if (asked.get('response_mode') === 'form_post') return { url: url.href, form: fields };
+    const url = new URL(params.get('redirect_uri') ?? '');
+    if (params.get('response_mode') === 'form_post') return { url: url.href, form: fields };
     for (const [name, value] of fields) url.searchParams.set(name, value);
     return { url: url.href };
   }
 
-  function authorize({ method, path, body }: TestRequest): TestAnswer {
-    const asked = new URL(path, issuer).searchParams;
-    const wrong = whatIsWrong(asked);
-    if (wrong) return { status: 400, body: wrong };
+  function authorizationEndpoint({ method, path, body }: TestRequest): TestAnswer {
+    const params = new URL(path, issuer).searchParams;
+    const problem = problemWith(params);
+    if (problem) return { status: 400, body: problem };
     if (method !== 'POST') return { body: pickerPage(people) };
     const picked = new URLSearchParams(body).get('sub');
-    const { url, form } = answerFor(
-      asked,
+    const { url, form } = authorizationResponse(
+      params,
       people.find(({ sub }) => sub === picked),
     );
     if (form) return { body: postingPage(url, form) };
@@ -62,44 +62,44 @@ export function createProviderFlow(provider: Provider, people: TestPerson[]) {
     return id === clientId && secret === clientSecret;
   }
 
-  async function token(request: TestRequest): Promise<TestAnswer> {
+  async function tokenEndpoint(request: TestRequest): Promise<TestAnswer> {
     const form = new URLSearchParams(request.body);
-    if (!isOurClient(request, form)) return failure(401, 'invalid_client');
+    if (!isOurClient(request, form)) return oauthError(401, 'invalid_client');
     const code = form.get('code') ?? '';
     const grant = codes.get(code);
-    if (!grant || Date.now() - grant.at > CODE_MS) return failure(400, 'invalid_grant');
+    if (!grant || Date.now() - grant.at > CODE_LIFETIME_MS) return oauthError(400, 'invalid_grant');
     codes.delete(code, 1);
-    const { asked, person } = grant;
+    const { params, person } = grant;
     const challenge = createHash('sha256')
       .update(form.get('code_verifier') ?? '')
       .digest('base64url');
-    const isSameUri = form.get('redirect_uri') === asked.get('redirect_uri');
-    if (!isSameUri || challenge !== asked.get('code_challenge'))
-      return failure(400, 'invalid_grant');
+    const isSameUri = form.get('redirect_uri') === params.get('redirect_uri');
+    if (!isSameUri || challenge !== params.get('code_challenge'))
+      return oauthError(400, 'invalid_grant');
 
     const access_token = crypto.randomUUID();
     accessTokens.set(access_token, person, 1);
     const auth_time = Math.floor(grant.at / 1000);
     const id_token = await provider.mint({
       auth_time,
-      nonce: asked.get('nonce') ?? undefined,
+      nonce: params.get('nonce') ?? undefined,
       ...person,
     });
-    const scope = asked.get('scope');
+    const scope = params.get('scope');
     return { body: { access_token, token_type: 'Bearer', expires_in: 3600, scope, id_token } };
   }
 
-  function userInfo({ headers }: TestRequest): TestAnswer {
+  function userInfoEndpoint({ headers }: TestRequest): TestAnswer {
     const person = accessTokens.get(readBearer(headers.authorization?.toString()) ?? '');
-    return person ? { body: person } : failure(401, 'invalid_token');
+    return person ? { body: person } : oauthError(401, 'invalid_token');
   }
 
   const signIn: TestProvider['signIn'] = async (url, who = people[0]) => {
-    const asked = new URL(url).searchParams;
+    const params = new URL(url).searchParams;
     const person = typeof who === 'string' ? people.find(({ sub }) => sub === who) : who;
-    const wrong = person === undefined ? 'There is no such person.' : whatIsWrong(asked);
-    if (wrong) throw new Error(`The test provider cannot sign in. ${wrong}`);
-    const { url: callback, form } = answerFor(asked, person);
+    const problem = person === undefined ? 'There is no such person.' : problemWith(params);
+    if (problem) throw new Error(`The test provider cannot sign in. ${problem}`);
+    const { url: callback, form } = authorizationResponse(params, person);
     const response = await fetch(callback, {
       redirect: 'manual',
       ...(form && { method: 'POST', body: form }),
@@ -108,9 +108,9 @@ export function createProviderFlow(provider: Provider, people: TestPerson[]) {
     const location = response.headers.get('location');
     if (location) return location;
     throw new Error(
-      `${asked.get('redirect_uri')} has answered with status ${response.status}. Is auth.callback served there?`,
+      `${params.get('redirect_uri')} has answered with status ${response.status}. Is auth.callback served there?`,
     );
   };
 
-  return { authorize, token, userInfo, signIn };
+  return { authorizationEndpoint, tokenEndpoint, userInfoEndpoint, signIn };
 }

@@ -63,9 +63,9 @@ export async function startTestProvider({
 
   async function usualAnswer(request: TestRequest): Promise<TestAnswer> {
     const [path] = request.path.split('?');
-    if (path === '/authorize') return flow.authorize(request);
-    if (path === '/token') return flow.token(request);
-    if (path === '/userinfo') return flow.userInfo(request);
+    if (path === '/authorize') return flow.authorizationEndpoint(request);
+    if (path === '/token') return flow.tokenEndpoint(request);
+    if (path === '/userinfo') return flow.userInfoEndpoint(request);
     return { body: documentAt(request.path) };
   }
 

@@ -3,8 +3,8 @@ import type { PgTable } from 'drizzle-orm/pg-core';
 import { npmVersion } from 'drizzle-orm/version';
 import type { Touch } from '../../features/revocation/types.js';
 import { idsOf, type Tables, type Where } from '../shared/table.js';
-import { timesById, touchesAsTable } from '../shared/touch-sql.js';
-import { type Connection, columnOf, conditionOf, uncached } from './table.js';
+import { timesAsCaseExpressions, touchesAsTable } from '../shared/touch-sql.js';
+import { columnOf, type DrizzleConnection, drizzleCondition, uncached } from './table.js';
 
 /** Drizzle accepts an update inside `with` since 0.39. */
 function supportsUpdateInWith(): boolean {
@@ -14,9 +14,9 @@ function supportsUpdateInWith(): boolean {
 
 /** The statements on sessions that differ between dialects. */
 export function sessionStatements(
-  { db, dialect, write }: Connection,
+  { db, dialect, write }: DrizzleConnection,
   table: PgTable,
-): Pick<Tables, 'touchMany' | 'takeSessions'> {
+): Pick<Tables, 'touchMany' | 'deleteSessions'> {
   const id = columnOf(table, 'id');
 
   /** For versions of Drizzle that cannot build the one statement for a whole batch. */
@@ -29,28 +29,28 @@ export function sessionStatements(
 
   async function touchMany(touches: Touch[]): Promise<string[]> {
     if (dialect === 'sqlite') {
-      const given = touchesAsTable<SQL>(sql, touches);
-      const update = db.update(table).set(given.times);
+      const batch = touchesAsTable<SQL>(sql, touches);
+      const update = db.update(table).set(batch.times);
       // `update ... from` came with Drizzle 0.36.3.
       if (typeof update.from !== 'function') return touchOneByOne(touches);
-      const joined = update.from(sql`${given.table} as touches`);
-      return idsOf(await write(joined.where(eq(id, given.id)).returning({ id })));
+      const joined = update.from(sql`${batch.table} as touches`);
+      return idsOf(await write(joined.where(eq(id, batch.id)).returning({ id })));
     }
-    const isAsked = inArray(id, idsOf(touches));
-    const update = db.update(table).set(timesById<SQL>(sql, id, touches));
-    const asked = () => db.select({ id }).from(table).where(isAsked);
+    const isInBatch = inArray(id, idsOf(touches));
+    const update = db.update(table).set(timesAsCaseExpressions<SQL>(sql, id, touches));
+    const selectIds = () => db.select({ id }).from(table).where(isInBatch);
     if (dialect === 'mysql') {
-      await update.where(isAsked);
-      return idsOf(await uncached(asked()));
+      await update.where(isInBatch);
+      return idsOf(await uncached(selectIds()));
     }
     if (!supportsUpdateInWith()) return touchOneByOne(touches);
-    const unlocked = asked().for('update', { skipLocked: true });
+    const unlocked = selectIds().for('update', { skipLocked: true });
     const touched = db.$with('touched').as(update.where(inArray(id, unlocked)).returning({ id }));
-    return idsOf(await uncached(db.with(touched).select({ id }).from(table).where(isAsked)));
+    return idsOf(await uncached(db.with(touched).select({ id }).from(table).where(isInBatch)));
   }
 
-  const takeSessions = async (where: Where) =>
-    idsOf(await write(db.delete(table).where(conditionOf(table, where)).returning({ id })));
+  const deleteSessions = async (where: Where) =>
+    idsOf(await write(db.delete(table).where(drizzleCondition(table, where)).returning({ id })));
 
-  return { touchMany, takeSessions: dialect === 'mysql' ? undefined : takeSessions };
+  return { touchMany, deleteSessions: dialect === 'mysql' ? undefined : deleteSessions };
 }

@@ -7,9 +7,9 @@ import { isObject } from '../../json.js';
 import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
 import { createStore, type Store, type UserWithColumns } from '../shared/store.js';
 import type { Dialect } from '../shared/table.js';
-import { writerFor } from './libsql-file.js';
+import { createWriter } from './libsql-file.js';
 import { sessionStatements } from './sessions.js';
-import { adaptTable, type Database } from './table.js';
+import { adaptDrizzleTable, type DrizzleDatabase } from './table.js';
 
 /** A table of your Drizzle schema. */
 interface DrizzleTable<TRow = object> {
@@ -43,14 +43,14 @@ export function drizzleStore<TUserRow>(
   const users = tableIn(tables, 'users');
   const accounts = tableIn(tables, 'accounts');
   const sessions = tableIn(tables, 'sessions');
-  const dialect = dialectOf(users);
-  const connection = { db: database, dialect, write: writerFor(database) };
+  const dialect = dialectOfTable(users);
+  const connection = { db: database, dialect, write: createWriter(database) };
   return createStore(
     {
       dialect,
-      users: adaptTable(connection, users),
-      accounts: adaptTable(connection, accounts),
-      sessions: adaptTable(connection, sessions),
+      users: adaptDrizzleTable(connection, users),
+      accounts: adaptDrizzleTable(connection, accounts),
+      sessions: adaptDrizzleTable(connection, sessions),
       howToMigrate: 'Run `drizzle-kit push`, or generate a migration and apply it.',
       ...sessionStatements(connection, sessions),
     },
@@ -59,12 +59,12 @@ export function drizzleStore<TUserRow>(
 }
 
 /** A replica may not have heard of a new user or of a logout yet. */
-function primaryOf(db: unknown): Database {
+function primaryOf(db: unknown): DrizzleDatabase {
   if (!isObject(db) || typeof db.select !== 'function') {
     throw new ConfigError('The first argument of drizzleStore must be what `drizzle()` gave you.');
   }
   // The cast holds as far as it is used: the builders of all three dialects have the same methods.
-  return (db.$primary ?? db) as Database;
+  return (db.$primary ?? db) as DrizzleDatabase;
 }
 
 function tableIn(tables: unknown, name: keyof DrizzleTables): PgTable {
@@ -76,7 +76,7 @@ function tableIn(tables: unknown, name: keyof DrizzleTables): PgTable {
   );
 }
 
-function dialectOf(table: PgTable): Dialect {
+function dialectOfTable(table: PgTable): Dialect {
   const [column] = Object.values(getTableColumns(table));
   const type = column ? columnClassOf(column) : '';
   if (type.startsWith('Pg')) return 'postgres';

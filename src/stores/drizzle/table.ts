@@ -18,10 +18,10 @@ import type { Column, Dialect, Row, Table, Where } from '../shared/table.js';
 import type { Write } from './libsql-file.js';
 
 /** PostgreSQL's types stand for those of all three dialects. */
-export type Database = PgDatabase<PgQueryResultHKT>;
+export type DrizzleDatabase = PgDatabase<PgQueryResultHKT>;
 
-export interface Connection {
-  db: Database;
+export interface DrizzleConnection {
+  db: DrizzleDatabase;
   dialect: Dialect;
   write: Write;
 }
@@ -29,7 +29,7 @@ export interface Connection {
 /** The cast holds: the store has checked at start-up that the columns it names are there. */
 export const columnOf = (table: PgTable, name: string) => getTableColumns(table)[name] as PgColumn;
 
-export function conditionOf(table: PgTable, where: Where) {
+export function drizzleCondition(table: PgTable, where: Where) {
   const comparisons = { '=': eq, '>': gt, '<=': lte };
   const conditions = where.map(([name, operator, value]) =>
     operator === 'in'
@@ -45,7 +45,10 @@ export function uncached<TQuery extends object>(query: TQuery): TQuery {
   return query;
 }
 
-export function adaptTable({ db, dialect, write }: Connection, table: PgTable): Table {
+export function adaptDrizzleTable(
+  { db, dialect, write }: DrizzleConnection,
+  table: PgTable,
+): Table {
   const columns = Object.entries(getTableColumns(table));
   const required = columns.filter(([, column]) => column.notNull && !column.hasDefault);
 
@@ -76,20 +79,20 @@ export function adaptTable({ db, dialect, write }: Connection, table: PgTable): 
     ),
 
     async find(where, { orderBy, limit } = {}) {
-      const query = db.select(fields).from(table).where(conditionOf(table, where)).$dynamic();
+      const query = db.select(fields).from(table).where(drizzleCondition(table, where)).$dynamic();
       if (orderBy) query.orderBy({ asc, desc }[orderBy[1]](columnOf(table, orderBy[0])));
       if (limit !== undefined) query.limit(limit);
       return uncached(query);
     },
 
-    async insert(row, standIns = {}) {
-      const needed = Object.fromEntries(required.map(([name]) => [name, standIns[name]]));
+    async insert(row, placeholders = {}) {
+      const needed = Object.fromEntries(required.map(([name]) => [name, placeholders[name]]));
       await write(db.insert(table).values(withColumnTimes({ ...needed, ...row })));
     },
 
     update: (where, values) =>
-      count(db.update(table).set(withColumnTimes(values)).where(conditionOf(table, where))),
-    delete: (where) => count(db.delete(table).where(conditionOf(table, where))),
+      count(db.update(table).set(withColumnTimes(values)).where(drizzleCondition(table, where))),
+    delete: (where) => count(db.delete(table).where(drizzleCondition(table, where))),
   };
 }
 

@@ -6,7 +6,7 @@ import {
 import { readPrismaFields } from '../../compat/prisma-fields.js';
 import { assertConfig, ConfigError } from '../../core/errors.js';
 import { isObject, type Json } from '../../json.js';
-import { unfilledColumn } from '../shared/guard-tables.js';
+import { requiredColumnError } from '../shared/guard-tables.js';
 import type { Column, Row, Table, Where } from '../shared/table.js';
 
 /** The part of a Prisma model that the store uses. */
@@ -27,7 +27,7 @@ const filterOf = (where: Where) => ({
   AND: where.map(([name, operator, value]) => ({ [name]: { [OPERATORS[operator]]: value } })),
 });
 
-const TYPES: Record<string, Column> = {
+const COLUMN_TYPES: Record<string, Column> = {
   // The client does not tell a column's length, and this is that of a plain `String` on MySQL.
   String: { type: 'text', maxLength: 191 },
   BigInt: { type: 'bigint' },
@@ -49,7 +49,7 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
   }
 
   /** A query that does not fit the schema fails each time, so it must not pass for an outage. */
-  function explain(cause: unknown): never {
+  function explainInvalidQuery(cause: unknown): never {
     if (!isPrismaValidationError(cause)) throw cause;
     throw new ConfigError(
       `Prisma ${cause.clientVersion} refuses a query on \`prisma.${name}\` (${lastLineOf(cause)}). Check the model's fields. If an extension such as a soft delete changes the query, leave this model out of it.`,
@@ -68,7 +68,7 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
       // On D1, Prisma 7 splits a list of more than 98 values, and then fails to join the results.
       const [column, operator, values] = where[0] ?? [];
       const isLongList = where.length === 1 && operator === 'in' && values.length > 98;
-      if (!isLongList || !isObject(error) || error.code !== 'P2023') explain(error);
+      if (!isLongList || !isObject(error) || error.code !== 'P2023') explainInvalidQuery(error);
       const halves = [values.slice(0, 50), values.slice(50)];
       return (await Promise.all(halves.map((half) => find([[column, 'in', half]])))).flat();
     }
@@ -77,23 +77,24 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
   /** The required fields that Prisma has asked for so far. It has no way to list them beforehand. */
   const required = new Set<string>();
 
-  const insert: Table['insert'] = async (row, standIns = {}) => {
-    const needed = Object.fromEntries([...required].map((field) => [field, standIns[field]]));
+  const insert: Table['insert'] = async (row, placeholders = {}) => {
+    const needed = Object.fromEntries([...required].map((field) => [field, placeholders[field]]));
     const data = { ...needed, ...row };
     try {
       await model.create({ data });
     } catch (error) {
       const missing = missingFieldIn(error);
-      if (!missing) explain(error);
-      if (!(missing in standIns) || missing in data) throw unfilledColumn(`${name}.${missing}`);
+      if (!missing) explainInvalidQuery(error);
+      if (!(missing in placeholders) || missing in data)
+        throw requiredColumnError(`${name}.${missing}`);
       required.add(missing);
-      await insert(row, standIns);
+      await insert(row, placeholders);
     }
   };
 
   const columns = readPrismaFields(model.fields).map(({ name: field, typeName, isList }) => [
     field,
-    isList ? { type: 'list' } : (TYPES[typeName] ?? { type: 'other' }),
+    isList ? { type: 'list' } : (COLUMN_TYPES[typeName] ?? { type: 'other' }),
   ]);
 
   return {
@@ -102,8 +103,8 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     find,
     insert,
     update: async (where, data) =>
-      (await model.updateMany({ where: filterOf(where), data }).catch(explain)).count,
+      (await model.updateMany({ where: filterOf(where), data }).catch(explainInvalidQuery)).count,
     delete: async (where) =>
-      (await model.deleteMany({ where: filterOf(where) }).catch(explain)).count,
+      (await model.deleteMany({ where: filterOf(where) }).catch(explainInvalidQuery)).count,
   };
 }

@@ -40,7 +40,7 @@ export function prismaStore<TClient extends object, TUsers extends string = 'use
       accounts,
       sessions: countingVisibleRows(sessions),
       howToMigrate: 'Run `prisma db push`, or `prisma migrate`.',
-      touchMany: (touches) => touchMany(sessions, touches),
+      touchMany: (touches) => touchInGroups(sessions, touches),
     },
     options,
   );
@@ -67,7 +67,7 @@ function countingVisibleRows(sessions: Table): Table {
 /** `updateMany` writes the same values to each row, so sessions share times that are this close. */
 const SHARED_WITHIN_MS = 1000;
 
-async function touchMany(sessions: Table, touches: Touch[]): Promise<string[]> {
+async function touchInGroups(sessions: Table, touches: Touch[]): Promise<string[]> {
   for (const group of groupByTimes(touches)) {
     await sessions.update([['id', 'in', idsOf(group)]], {
       lastSeenAt: Math.max(...group.map(({ lastSeenAt }) => lastSeenAt)),

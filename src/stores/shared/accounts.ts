@@ -1,11 +1,11 @@
 import { ConfigError } from '../../core/errors.js';
 import type { BasicUser } from '../../core/types.js';
-import { reasonIf, STALE_READS } from './errors.js';
+import { reasonIf, STALE_READS_ADVICE } from './errors.js';
 import type { AccountKey, Layout } from './layout.js';
-import { formerKeysOf, isOfSameTenant } from './microsoft-accounts.js';
+import { isSameTenant, oldMicrosoftKeysOf } from './microsoft-accounts.js';
 import type { StoreOptions } from './options.js';
 import { type Row, type Tables, UNSTORABLE, type Where } from './table.js';
-import { creationTimes } from './user-rows.js';
+import { timestampPlaceholders } from './user-rows.js';
 
 /** PostgreSQL indexes up to 2,704 bytes, and a code unit takes up to three. */
 const MAX_INDEXED_LENGTH = 800;
@@ -24,7 +24,7 @@ interface AccountKeys {
 
 const HASH_PREFIX = 'essentials-sha256:';
 
-async function keysOf(person: BasicUser): Promise<AccountKeys> {
+async function accountKeysOf(person: BasicUser): Promise<AccountKeys> {
   const { identityProvider: provider, subject } = person;
   // JSON escapes the code units that UTF-8 cannot express.
   const bytes = new TextEncoder().encode(JSON.stringify([provider, subject]));
@@ -47,7 +47,7 @@ export function createAccounts(
   options: StoreOptions,
 ) {
   /** The rows that the database takes for these keys. Its collation may ignore case and accents. */
-  const findAlike = async (keys: AccountKey[]): Promise<Row[]> =>
+  const findByCollation = async (keys: AccountKey[]): Promise<Row[]> =>
     keys.length === 0
       ? []
       : accounts.find([
@@ -61,7 +61,7 @@ export function createAccounts(
       rows.filter((row) => row[layout.provider] === provider && row[layout.subject] === subject),
     );
 
-  const findExact = async (keys: AccountKey[]) => exactMatches(await findAlike(keys), keys);
+  const findExact = async (keys: AccountKey[]) => exactMatches(await findByCollation(keys), keys);
 
   /** A column of unknown character set is trusted with ASCII alone. */
   function fits({ subject }: AccountKey): boolean {
@@ -70,41 +70,41 @@ export function createAccounts(
     return subject.length <= maxLength && /^[ -~]*$/.test(subject);
   }
 
-  const rowOf = (userId: string, key: AccountKey, { rowId }: AccountKeys): Row => ({
+  const accountRow = (userId: string, key: AccountKey, { rowId }: AccountKeys): Row => ({
     userId,
     [layout.provider]: key.provider,
     [layout.subject]: key.subject,
     // Better Auth has no unique index on the key, so it is this ID that stops a second row.
     ...(accounts.columns.id?.type === 'text' && { id: rowId }),
-    ...(layout.isInherited && accounts.columns.type && { type: 'oauth' }),
+    ...(layout.isMigrated && accounts.columns.type && { type: 'oauth' }),
   });
 
-  const bothOf = ({ plain, hashed }: AccountKeys) => (plain ? [plain, hashed] : [hashed]);
+  const candidateKeys = ({ plain, hashed }: AccountKeys) => (plain ? [plain, hashed] : [hashed]);
 
-  const insertAlone = (row: Row) => accounts.insert(row, creationTimes(accounts));
+  const insertAlone = (row: Row) => accounts.insert(row, timestampPlaceholders(accounts));
 
   /** Inserts the person's account, unless someone is first. Gives the ID of the user who has it. */
   async function claim(userId: string, person: BasicUser, insert = insertAlone) {
-    const keys = await keysOf(person);
+    const keys = await accountKeysOf(person);
     let key = keys.plain && fits(keys.plain) ? keys.plain : keys.hashed;
     let cause: unknown;
     for (let attempt = 1; attempt <= MAX_CLAIM_ATTEMPTS; attempt++) {
       try {
-        await insert(rowOf(userId, key, keys));
+        await insert(accountRow(userId, key, keys));
         return userId;
       } catch (error) {
         if (!reasonIf('duplicate', error)) throw error;
         cause = error;
       }
-      const alike = await findAlike(bothOf(keys));
-      const [account] = exactMatches(alike, bothOf(keys));
+      const candidates = await findByCollation(candidateKeys(keys));
+      const [account] = exactMatches(candidates, candidateKeys(keys));
       if (account) return String(account.userId);
       // Only a row that the collation confuses with this one is a reason to use the other key. A row
       // that reads do not show may be the person's own, and they would get a second user.
-      if (alike.length > 0) key = keys.hashed;
+      if (candidates.length > 0) key = keys.hashed;
     }
     throw new ConfigError(
-      `The table \`${accounts.name}\` refuses an account as a duplicate, but a read does not find it. ${STALE_READS} Otherwise, look for a soft delete that hides the row, or a unique index on another column.`,
+      `The table \`${accounts.name}\` refuses an account as a duplicate, but a read does not find it. ${STALE_READS_ADVICE} Otherwise, look for a soft delete that hides the row, or a unique index on another column.`,
       { cause },
     );
   }
@@ -138,14 +138,14 @@ export function createAccounts(
     },
 
     async userIdOf(person: BasicUser): Promise<string | undefined> {
-      const [own] = await findExact(bothOf(await keysOf(person)));
+      const [own] = await findExact(candidateKeys(await accountKeysOf(person)));
       if (own) return String(own.userId);
-      if (!layout.isInherited) return undefined;
-      const former = (await findExact(formerKeysOf(person))).find((account) =>
-        isOfSameTenant(account, person, options.microsoftTenant),
+      if (!layout.isMigrated) return undefined;
+      const oldAccount = (await findExact(oldMicrosoftKeysOf(person))).find((account) =>
+        isSameTenant(account, person, options.microsoftTenant),
       );
       // `sub` changes with the app's client ID, and our own key does not.
-      return former && claim(String(former.userId), person);
+      return oldAccount && claim(String(oldAccount.userId), person);
     },
   };
 }

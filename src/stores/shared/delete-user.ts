@@ -3,7 +3,7 @@
 import type { Accounts } from './accounts.js';
 import { reasonIf } from './errors.js';
 import type { StoreSessions } from './sessions.js';
-import { findByIds, noneIfMalformed, type Tables, type Where, withId } from './table.js';
+import { findByIds, noRowsIfMalformedId, type Tables, type Where, withId } from './table.js';
 
 export function createDeleteUser(tables: Tables, accounts: Accounts, sessions: StoreSessions) {
   const { users } = tables;
@@ -64,12 +64,12 @@ export function createDeleteUser(tables: Tables, accounts: Accounts, sessions: S
       try {
         await users.delete(withId(id));
       } catch (error) {
-        if (tables.cascades || !reasonIf('referenced', error)) throw error;
+        if (tables.hasCascadingKeys || !reasonIf('referenced', error)) throw error;
         await deleteWithoutCascade(id);
       }
     }
-    const left = await tables.accounts.find(ofUser(id)).catch(noneIfMalformed);
-    if (left.some((account) => account.userId === id)) {
+    const leftover = await tables.accounts.find(ofUser(id)).catch(noRowsIfMalformedId);
+    if (leftover.some((account) => account.userId === id)) {
       await tables.accounts.delete(ofUser(id));
       // A login that found one of these accounts may have made the user's row again.
       if (await exists(id)) await users.delete(withId(id));

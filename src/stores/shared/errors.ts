@@ -2,7 +2,7 @@ import { lastLineOf } from '../../compat/prisma-error-text.js';
 import { causesOf } from '../../core/errors.js';
 
 /** How PostgreSQL, MySQL, Prisma and SQLite say each thing. Some drivers pass on only the message. */
-const KINDS = {
+const ERROR_SIGNATURES = {
   duplicate: {
     codes: ['23505', 'ER_DUP_ENTRY', 'P2002'],
     message: /UNIQUE constraint failed|Duplicate entry/,
@@ -30,8 +30,8 @@ const KINDS = {
 };
 
 /** The database's own words if the error is of this kind, from under whatever has wrapped it. */
-export function reasonIf(kind: keyof typeof KINDS, error: unknown): string | undefined {
-  const { codes, message }: { codes: string[]; message: RegExp } = KINDS[kind];
+export function reasonIf(kind: keyof typeof ERROR_SIGNATURES, error: unknown): string | undefined {
+  const { codes, message }: { codes: string[]; message: RegExp } = ERROR_SIGNATURES[kind];
   // Drizzle's wrapper quotes the statement's values, which could spell any of the messages.
   const causes = causesOf(error).filter((cause) => !Array.isArray(cause.params));
   const found = causes.findLast(
@@ -44,5 +44,5 @@ export function reasonIf(kind: keyof typeof KINDS, error: unknown): string | und
 export const messageMatches = (error: unknown, pattern: RegExp): boolean =>
   pattern.test(lastLineOf(error));
 
-export const STALE_READS =
+export const STALE_READS_ADVICE =
   'The store must read what it has just written, so give it a connection with no query cache and no read replica.';

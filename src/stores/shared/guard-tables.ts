@@ -2,7 +2,7 @@ import { ConfigError } from '../../core/errors.js';
 import { reasonIf } from './errors.js';
 import type { Table, Tables } from './table.js';
 
-const MAX_ATTEMPTS = 12;
+const MAX_STATEMENT_ATTEMPTS = 12;
 const MAX_PAUSE_MS = 100;
 
 /**
@@ -11,7 +11,7 @@ const MAX_PAUSE_MS = 100;
  */
 export async function withRetries<T>(statement: () => Promise<T>): Promise<T> {
   let conflict: unknown;
-  for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
+  for (let attempt = 1; attempt <= MAX_STATEMENT_ATTEMPTS; attempt++) {
     try {
       return await statement();
     } catch (error) {
@@ -28,14 +28,14 @@ export async function withRetries<T>(statement: () => Promise<T>): Promise<T> {
 
 /** Gives every statement its retries, and an error that names the fix if the schema is wrong. */
 export function guardTables(tables: Tables): Tables {
-  function explain(cause: unknown): never {
+  function explainSchemaError(cause: unknown): never {
     const missing = reasonIf('missing', cause);
     if (missing) {
       const message = `The database lacks a table or a column (${missing}). ${tables.howToMigrate}`;
       throw new ConfigError(message, { cause });
     }
     const unfilled = reasonIf('unfilled', cause);
-    if (unfilled) throw unfilledColumn(unfilled, { cause });
+    if (unfilled) throw requiredColumnError(unfilled, { cause });
     const tooLong = reasonIf('tooLong', cause);
     if (tooLong) throw new ConfigError(`A column is too short (${tooLong}). Widen it.`, { cause });
     if (reasonIf('narrowCharset', cause)) {
@@ -48,7 +48,7 @@ export function guardTables(tables: Tables): Tables {
   const guard =
     <TArgs extends unknown[], T>(statement: (...args: TArgs) => Promise<T>) =>
     (...args: TArgs) =>
-      withRetries(() => statement(...args)).catch(explain);
+      withRetries(() => statement(...args)).catch(explainSchemaError);
 
   const guardTable = (table: Table): Table => ({
     ...table,
@@ -64,7 +64,7 @@ export function guardTables(tables: Tables): Tables {
     accounts: guardTable(tables.accounts),
     sessions: guardTable(tables.sessions),
     touchMany: guard(tables.touchMany),
-    takeSessions: tables.takeSessions && guard(tables.takeSessions),
+    deleteSessions: tables.deleteSessions && guard(tables.deleteSessions),
     async atomicInsert() {
       const insert = await tables.atomicInsert?.();
       return insert && guard(insert);
@@ -72,7 +72,7 @@ export function guardTables(tables: Tables): Tables {
   };
 }
 
-export const unfilledColumn = (reason: string, options?: ErrorOptions): ConfigError =>
+export const requiredColumnError = (reason: string, options?: ErrorOptions): ConfigError =>
   new ConfigError(
     `A table requires a column that the store has no value for (${reason}). Give it a default, or make it optional.`,
     options,

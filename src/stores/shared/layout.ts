@@ -1,6 +1,6 @@
 import { assertConfig, ConfigError } from '../../core/errors.js';
 import { warnOnce } from '../../core/log.js';
-import { bare, type Column, type Table, type Tables } from './table.js';
+import { type Column, normalizeName, type Table, type Tables } from './table.js';
 
 /** Whose tables these are, which shows in what the accounts table calls a person's key. */
 export interface Layout {
@@ -10,7 +10,7 @@ export interface Layout {
    * Tables from another library keep its rules: an address belongs to one user, and a login does
    * not overwrite a profile, which the person may have edited.
    */
-  isInherited: boolean;
+  isMigrated: boolean;
 }
 
 export interface AccountKey {
@@ -18,9 +18,9 @@ export interface AccountKey {
   subject: string;
 }
 
-const OURS: Layout = { provider: 'provider', subject: 'subject', isInherited: false };
-const AUTH_JS: Layout = { provider: 'provider', subject: 'providerAccountId', isInherited: true };
-const BETTER_AUTH: Layout = { provider: 'providerId', subject: 'accountId', isInherited: true };
+const OURS: Layout = { provider: 'provider', subject: 'subject', isMigrated: false };
+const AUTH_JS: Layout = { provider: 'provider', subject: 'providerAccountId', isMigrated: true };
+const BETTER_AUTH: Layout = { provider: 'providerId', subject: 'accountId', isMigrated: true };
 
 const TYPE_NAMES = { text: 'text or a UUID', bigint: 'a 64-bit integer, for milliseconds' };
 
@@ -35,7 +35,7 @@ const OPTIONAL_USER_COLUMNS = [
 ];
 
 /** Refuses tables that the store cannot work on, by the name of the column. */
-export function layoutOf({ users, accounts, sessions }: Tables): Layout {
+export function detectLayout({ users, accounts, sessions }: Tables): Layout {
   const layout = [AUTH_JS, BETTER_AUTH].find(({ subject }) => subject in accounts.columns) ?? OURS;
   requireColumns(users, 'text', ['id']);
   requireColumns(accounts, 'text', ['userId', layout.provider, layout.subject]);
@@ -60,10 +60,12 @@ function requireRoomForId(table: Table, name: string): void {
 /** A key such as `first_name` would stay empty. */
 function warnOfOtherSpellings({ name: table, columns }: Table): void {
   for (const key of Object.keys(columns)) {
-    const meant = OPTIONAL_USER_COLUMNS.find((name) => bare(name) === bare(key));
-    if (!meant || meant in columns) continue;
+    const expected = OPTIONAL_USER_COLUMNS.find(
+      (name) => normalizeName(name) === normalizeName(key),
+    );
+    if (!expected || expected in columns) continue;
     warnOnce(
-      `The store ignores \`${key}\` of the table \`${table}\`. Name it \`${meant}\` in your schema; its name in the database can stay.`,
+      `The store ignores \`${key}\` of the table \`${table}\`. Name it \`${expected}\` in your schema; its name in the database can stay.`,
     );
   }
 }
@@ -72,9 +74,9 @@ function requireColumns(table: Table, type: Column['type'] & ('text' | 'bigint')
   for (const name of names) {
     const column = table.columns[name];
     if (column?.type === type) continue;
-    const fault = column ? `\`${name}\` of another type` : `no column \`${name}\``;
+    const problem = column ? `\`${name}\` of another type` : `no column \`${name}\``;
     throw new ConfigError(
-      `The table \`${table.name}\` has ${fault}. It must be ${TYPE_NAMES[type]}. docs/database.md has the tables to paste; the session table of Auth.js or Better Auth will not do.`,
+      `The table \`${table.name}\` has ${problem}. It must be ${TYPE_NAMES[type]}. docs/database.md has the tables to paste; the session table of Auth.js or Better Auth will not do.`,
     );
   }
 }

@@ -10,14 +10,19 @@ import type { AccountKey } from './layout.js';
 import type { Row } from './table.js';
 
 /** What we, Better Auth and Auth.js call Microsoft. Only the app's own verifier can have such a name. */
-const MICROSOFT = ['microsoft', 'microsoft-entra-id', 'azure-ad'];
+const MICROSOFT_NAMES = ['microsoft', 'microsoft-entra-id', 'azure-ad'];
 
 /** The keys under which the old library may have stored this person. */
-export function formerKeysOf({ identityProvider, subject, claims = {} }: BasicUser): AccountKey[] {
+export function oldMicrosoftKeysOf({
+  identityProvider,
+  subject,
+  claims = {},
+}: BasicUser): AccountKey[] {
   const [sub, oid] = [textOf(claims.sub), textOf(claims.oid)];
-  if (!MICROSOFT.includes(identityProvider) || subject !== `${claims.tid}:${oid ?? sub}`) return [];
+  if (!MICROSOFT_NAMES.includes(identityProvider) || subject !== `${claims.tid}:${oid ?? sub}`)
+    return [];
   const subjects = [sub, oid].filter((id) => id !== null);
-  return MICROSOFT.flatMap((provider) => subjects.map((id) => ({ provider, subject: id })));
+  return MICROSOFT_NAMES.flatMap((provider) => subjects.map((id) => ({ provider, subject: id })));
 }
 
 /** Both libraries save the ID token in the row, and verified it or got it straight from Microsoft. */
@@ -30,7 +35,7 @@ function tenantInToken(account: Row): string | null {
 }
 
 /** Throws if the row's tenant is unknown, as the person would otherwise get a second user unnoticed. */
-export function isOfSameTenant(account: Row, person: BasicUser, microsoftTenant?: string): boolean {
+export function isSameTenant(account: Row, person: BasicUser, microsoftTenant?: string): boolean {
   const tenant = tenantInToken(account) ?? microsoftTenant;
   assertConfig(
     tenant !== undefined,

@@ -16,12 +16,12 @@ export interface StoreOptions {
 
 export const STORE_OPTIONS = ['trustStoredEmail', 'microsoftTenant'];
 
-const GUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+const TENANT_GUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 export function checkStoreOptions({ trustStoredEmail = false, microsoftTenant }: StoreOptions) {
   assertConfig(typeof trustStoredEmail === 'boolean', '`trustStoredEmail` must be true or false.');
   assertConfig(
-    microsoftTenant === undefined || GUID.test(microsoftTenant),
+    microsoftTenant === undefined || TENANT_GUID.test(microsoftTenant),
     "`microsoftTenant` must be your tenant's GUID.",
   );
 }

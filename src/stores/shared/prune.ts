@@ -6,7 +6,7 @@ import type { Table, Where } from './table.js';
 // sooner, but every touch would have to rewrite it.
 
 const PAGE_SIZE = 500;
-const PAUSE_MS = 60_000;
+const STEP_INTERVAL_MS = 60_000;
 /** If this share of the rows had run out, the next login takes the next step with no pause. */
 const BACKLOG_SHARE = 0.1;
 /** Instances' clocks differ a little. */
@@ -29,7 +29,7 @@ export function createPruning(sessions: Table) {
   let position: string | undefined;
   let dueAt = 0;
 
-  async function step(now: number): Promise<void> {
+  async function pruneNextPages(now: number): Promise<void> {
     // Short-lived instances would never get past the first page if all began there.
     const start = position ?? crypto.randomUUID();
     const pages = [await prunePage(start, now - GRACE_MS)];
@@ -42,8 +42,8 @@ export function createPruning(sessions: Table) {
     /** Never fails. */
     async stepIfDue(now: number): Promise<void> {
       if (now < dueAt) return;
-      dueAt = now + PAUSE_MS;
-      const finished = step(now).catch(() =>
+      dueAt = now + STEP_INTERVAL_MS;
+      const finished = pruneNextPages(now).catch(() =>
         warn(
           'Sessions that have run out could not be removed. `sessions.prune()` throws the cause.',
         ),

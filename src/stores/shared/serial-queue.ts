@@ -1,5 +1,5 @@
 /** Gives a function that runs one task at a time, in the order asked. A failure stops no later one. */
-export function createTurns(): <T>(task: () => Promise<T>) => Promise<T> {
+export function createSerialQueue(): <T>(task: () => Promise<T>) => Promise<T> {
   let last: Promise<unknown> = Promise.resolve();
   return (task) => {
     const result = last.then(task);

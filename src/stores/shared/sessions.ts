@@ -10,7 +10,7 @@ import {
   findByIds,
   idsOf,
   inChunks,
-  noneIfMalformed,
+  noRowsIfMalformedId,
   type Row,
   storable,
   type Tables,
@@ -39,8 +39,8 @@ const wholeTimes = ({ lastSeenAt, expiresAt }: Omit<Touch, 'id'>) => ({
   expiresAt: Math.ceil(expiresAt),
 });
 
-export function createSessions(tables: Tables): StoreSessions {
-  const { sessions, dialect, takeSessions } = tables;
+export function createStoreSessions(tables: Tables): StoreSessions {
+  const { sessions, dialect, deleteSessions } = tables;
   const pruning = createPruning(sessions);
 
   async function touch(id: string, times: Omit<Touch, 'id'>): Promise<boolean> {
@@ -50,7 +50,7 @@ export function createSessions(tables: Tables): StoreSessions {
     return (await findByIds(sessions, [id])).length > 0;
   }
 
-  const many: TouchesMany['many'] = async (touches) => {
+  const touchInChunks: TouchesMany['many'] = async (touches) => {
     const byId = new Map(touches.map(({ id, ...times }) => [id, { id, ...wholeTimes(times) }]));
     const found = await Promise.all(inChunks([...byId.values()]).map(tables.touchMany));
     return found.flat();
@@ -66,7 +66,7 @@ export function createSessions(tables: Tables): StoreSessions {
       await pruning.stepIfDue(Math.min(createdAt, Date.now()));
     },
 
-    touch: Object.assign(touch, { many }),
+    touch: Object.assign(touch, { many: touchInChunks }),
 
     async list(userId, options) {
       const ofUser: Where = [['userId', '=', userId]];
@@ -82,8 +82,8 @@ export function createSessions(tables: Tables): StoreSessions {
     async revoke(userId, id) {
       const where: Where = [['userId', '=', userId]];
       if (id !== undefined) where.push(['id', '=', id]);
-      if (takeSessions) return takeSessions(where).catch(noneIfMalformed);
-      const found = await sessions.find(where).catch(noneIfMalformed);
+      if (deleteSessions) return deleteSessions(where).catch(noRowsIfMalformedId);
+      const found = await sessions.find(where).catch(noRowsIfMalformedId);
       const own = found.filter((row) => row.userId === userId);
       const revoked = [];
       // By primary key, so that MySQL locks the rows in the same order as a batch of touches does.

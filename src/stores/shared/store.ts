@@ -1,10 +1,10 @@
 import type { User } from '../../core/types.js';
 import { guardTables } from './guard-tables.js';
-import { layoutOf } from './layout.js';
+import { detectLayout } from './layout.js';
 import { checkStoreOptions, type StoreOptions } from './options.js';
-import { createSessions, type StoreSessions } from './sessions.js';
+import { createStoreSessions, type StoreSessions } from './sessions.js';
 import type { Tables } from './table.js';
-import { createUsers, type StoreUsers } from './users.js';
+import { createStoreUsers, type StoreUsers } from './users.js';
 
 /** A user, with the columns that the app has added to its table. */
 export type UserWithColumns<TRow> = User & Omit<TRow, keyof User>;
@@ -20,10 +20,10 @@ export function createStore<TUser extends User = User>(
   options: StoreOptions = {},
 ): Store<TUser> {
   checkStoreOptions(options);
-  const layout = layoutOf(adapted);
+  const layout = detectLayout(adapted);
   const tables = guardTables(adapted);
-  const sessions = createSessions(tables);
-  const users = createUsers(tables, layout, options, sessions);
+  const sessions = createStoreSessions(tables);
+  const users = createStoreUsers(tables, layout, options, sessions);
   // The cast holds: a user has every column of its row, which is what the adapter's type adds.
   return { users: users as StoreUsers<TUser>, sessions };
 }

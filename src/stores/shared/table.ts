@@ -31,7 +31,7 @@ export interface Table {
   columns: Record<string, Column>;
   find(where: Where, options?: FindOptions): Promise<Row[]>;
   /** `standIns` has values for columns that `row` leaves out, in case the table requires them. */
-  insert(row: Row, standIns?: Row): Promise<void>;
+  insert(row: Row, placeholders?: Row): Promise<void>;
   /** Gives the number of rows. MySQL may count only those whose values have changed. */
   update(where: Where, values: Row): Promise<number>;
   delete(where: Where): Promise<number>;
@@ -48,11 +48,11 @@ export interface Tables {
   /** Whether a subject of any script, and of some length, is sure to be stored as it is. */
   storesAnyText?: boolean;
   /** Whether the store's own foreign keys are known never to keep a user from being deleted. */
-  cascades?: boolean;
+  hasCascadingKeys?: boolean;
   /** Writes each session's times, and gives the IDs of those that are there. */
   touchMany(touches: Touch[]): Promise<string[]>;
   /** Deletes sessions and gives their IDs in one statement, where the database can. */
-  takeSessions?: ((where: Where) => Promise<string[]>) | undefined;
+  deleteSessions?: ((where: Where) => Promise<string[]>) | undefined;
   /** Gives a way to insert a user and their first account, or neither, if the driver has one. */
   atomicInsert?(): Promise<((user: Row, account: Row) => Promise<void>) | undefined>;
 }
@@ -76,7 +76,7 @@ export function inChunks<T>(items: T[]): T[][] {
 }
 
 /** PostgreSQL throws when a UUID column is compared with other text. No row has such an ID. */
-export function noneIfMalformed(error: unknown): never[] {
+export function noRowsIfMalformedId(error: unknown): never[] {
   if (reasonIf('malformedId', error)) return [];
   throw error;
 }
@@ -84,7 +84,7 @@ export function noneIfMalformed(error: unknown): never[] {
 /** The rows whose `id` is exactly one of `ids`, whatever the column's collation. */
 export async function findByIds(table: Pick<Table, 'find'>, ids: string[]): Promise<Row[]> {
   const finding = table.find([['id', 'in', ids]]);
-  const rows = await (ids.length === 1 ? finding.catch(noneIfMalformed) : finding);
+  const rows = await (ids.length === 1 ? finding.catch(noRowsIfMalformedId) : finding);
   return rows.filter((row) => ids.includes(String(row.id)));
 }
 
@@ -93,4 +93,4 @@ export const withId = (id: unknown): Where => [['id', '=', String(id)]];
 export const idsOf = (rows: { id?: unknown }[]): string[] => rows.map((row) => String(row.id));
 
 /** A column's name, whatever its case style. */
-export const bare = (name: string): string => name.replace(/[_-]/g, '').toLowerCase();
+export const normalizeName = (name: string): string => name.replace(/[_-]/g, '').toLowerCase();

@@ -18,7 +18,7 @@ export interface SqlTag<TSql> {
 const literal = <TSql>(sql: SqlTag<TSql>, time: number) => sql.raw(BigInt(time).toString());
 
 /** Each session's new times, as expressions of its `id` column. */
-export function timesById<TSql>(sql: SqlTag<TSql>, id: unknown, touches: Touch[]) {
+export function timesAsCaseExpressions<TSql>(sql: SqlTag<TSql>, id: unknown, touches: Touch[]) {
   function choose(time: 'lastSeenAt' | 'expiresAt'): TSql {
     const cases = touches.map((touch) => sql`when ${touch.id} then ${literal(sql, touch[time])}`);
     return sql`case ${id} ${sql.join(cases, sql` `)} end`;

@@ -14,7 +14,7 @@ const NO_ADDRESS = '@no-address.invalid';
 const UNFINISHED = '@unfinished.invalid';
 
 /** Stand-ins for the times that some tables require, such as Better Auth's. */
-export function creationTimes({ columns }: Table): Row {
+export function timestampPlaceholders({ columns }: Table): Row {
   const now = (name: string) => (columns[name]?.type === 'bigint' ? Date.now() : new Date());
   return { createdAt: now('createdAt'), updatedAt: now('updatedAt') };
 }
@@ -28,18 +28,18 @@ export const hasAddress = (row: Row, email: string): boolean =>
   addressIn(row) !== null && lowerAscii(String(row.email)) === lowerAscii(email);
 
 /** What a login writes to a user's row. */
-interface Changes {
+interface LoginChanges {
   /** A new address. It is apart from the rest, as another user may hold it. */
   address: Row;
   /** Marks the stored address as verified, if the provider has just verified that same address. */
-  proof?: Row | undefined;
+  verification?: Row | undefined;
   rest: Row;
 }
 
 /** Translates between a person, a row of the user table with whatever columns it has, and a user. */
-export function createUserRows(table: Table, { isInherited }: Layout, options: StoreOptions) {
+export function createUserRows(table: Table, { isMigrated }: Layout, options: StoreOptions) {
   const { columns } = table;
-  const has = (name: string) => columns[name]?.type === 'text';
+  const hasTextColumn = (name: string) => columns[name]?.type === 'text';
 
   const canVerify = ['boolean', 'date'].includes(columns.emailVerified?.type ?? '');
   if (columns.emailVerified && !canVerify && !options.trustStoredEmail) {
@@ -53,47 +53,49 @@ export function createUserRows(table: Table, { isInherited }: Layout, options: S
     !columns.emailVerified || (canVerify && Boolean(row.emailVerified));
 
   /** Returns null unless the column can store the value unchanged. An altered address is someone else's. */
-  function whole(name: string, text: string | null | undefined): string | null {
+  function wholeOrNull(name: string, text: string | null | undefined): string | null {
     const value = storable(text);
     if (!value || value !== text) return null;
     return value.length <= (columns[name]?.maxLength ?? Infinity) ? value : null;
   }
 
-  const shortened = (name: string, text: string | null) =>
+  const truncated = (name: string, text: string | null) =>
     storable(text?.slice(0, columns[name]?.maxLength));
 
   /** What the provider says of the person, for each column that the table has. */
-  function profileOf(person: BasicUser): Row {
+  function profileColumns(person: BasicUser): Row {
     const name = [person.firstName, person.lastName].filter(Boolean).join(' ');
     const values = {
       // Auth.js and Better Auth keep addresses in lower case.
-      email: whole('email', isInherited ? lowerAscii(person.email ?? '') : person.email),
-      firstName: shortened('firstName', person.firstName),
-      lastName: shortened('lastName', person.lastName),
-      name: shortened('name', name),
-      image: whole('image', person.picture),
+      email: wholeOrNull('email', isMigrated ? lowerAscii(person.email ?? '') : person.email),
+      firstName: truncated('firstName', person.firstName),
+      lastName: truncated('lastName', person.lastName),
+      name: truncated('name', name),
+      image: wholeOrNull('image', person.picture),
       identityProvider: person.identityProvider,
     };
-    return Object.fromEntries(Object.entries(values).filter(([key, value]) => value && has(key)));
+    return Object.fromEntries(
+      Object.entries(values).filter(([key, value]) => value && hasTextColumn(key)),
+    );
   }
 
-  function verification(isProven: boolean): Row {
+  function verifiedColumn(isNowVerified: boolean): Row {
     const type = columns.emailVerified?.type;
-    if (type === 'boolean') return { emailVerified: isProven };
-    return type === 'date' ? { emailVerified: isProven ? new Date() : null } : {};
+    if (type === 'boolean') return { emailVerified: isNowVerified };
+    return type === 'date' ? { emailVerified: isNowVerified ? new Date() : null } : {};
   }
 
-  function standInAddress(id: unknown, ending: string): string {
+  function placeholderAddress(id: unknown, ending: string): string {
     const room = (columns.email?.maxLength ?? Infinity) - ending.length;
     return String(id).slice(0, room) + ending;
   }
 
-  const isUnfinished = (row: Row): boolean => row.email === standInAddress(row.id, UNFINISHED);
+  const isUnfinished = (row: Row): boolean => row.email === placeholderAddress(row.id, UNFINISHED);
 
   const newRow = (id: string, profile: Row): Row => ({
     id,
     ...profile,
-    ...verification('email' in profile),
+    ...verifiedColumn('email' in profile),
   });
 
   /** Prisma does not tell which fields are lists, but a row does. */
@@ -120,7 +122,7 @@ export function createUserRows(table: Table, { isInherited }: Layout, options: S
   }
 
   return {
-    profileOf,
+    profileColumns,
     rolesValue,
     newRow,
     isUnfinished,
@@ -128,36 +130,36 @@ export function createUserRows(table: Table, { isInherited }: Layout, options: S
     /** As `newRow`, with a stand-in for the address. */
     unfinishedRow(id: string, { email, ...profile }: Row): Row {
       const row = newRow(id, profile);
-      return email ? { ...row, email: standInAddress(id, UNFINISHED) } : row;
+      return email ? { ...row, email: placeholderAddress(id, UNFINISHED) } : row;
     },
 
     /** For columns that are required and have no default. Any other is left to its default. */
-    standIns: (id: string): Row => ({
-      email: standInAddress(id, NO_ADDRESS),
+    placeholders: (id: string): Row => ({
+      email: placeholderAddress(id, NO_ADDRESS),
       name: '',
       firstName: '',
       lastName: '',
       roles: columns.roles?.type === 'text' ? '[]' : [],
-      ...creationTimes(table),
+      ...timestampPlaceholders(table),
     }),
 
-    changesTo(row: Row, person: BasicUser): Changes {
+    changesTo(row: Row, person: BasicUser): LoginChanges {
       const stored: Row = { ...row, email: addressIn(row) };
-      const isKept = (name: string) => isInherited && name !== 'identityProvider' && stored[name];
-      const changes = Object.entries(profileOf(person)).filter(
+      const isKept = (name: string) => isMigrated && name !== 'identityProvider' && stored[name];
+      const changes = Object.entries(profileColumns(person)).filter(
         ([name, value]) => value !== stored[name] && !isKept(name),
       );
       const { email, ...rest } = Object.fromEntries(changes);
-      if (email) return { address: { email, ...verification(true) }, rest };
+      if (email) return { address: { email, ...verifiedColumn(true) }, rest };
       if (isUnfinished(row))
-        return { address: { email: standInAddress(row.id, NO_ADDRESS) }, rest };
-      const isProven = canVerify && !isVerified(row) && hasAddress(row, person.email ?? '');
-      return { address: {}, proof: isProven ? verification(true) : undefined, rest };
+        return { address: { email: placeholderAddress(row.id, NO_ADDRESS) }, rest };
+      const isNowVerified = canVerify && !isVerified(row) && hasAddress(row, person.email ?? '');
+      return { address: {}, verification: isNowVerified ? verifiedColumn(true) : undefined, rest };
     },
 
     /** The app's own columns come along, for `claims` to pick from. */
     userOf(row: Row): User {
-      const [first, ...others] = has('firstName')
+      const [first, ...others] = hasTextColumn('firstName')
         ? []
         : (textOf(row.name)?.trim().split(' ') ?? []);
       return {

@@ -10,7 +10,7 @@ import type { BasicUser, Method, User, UsersService } from '../../core/types.js'
 import type { GetsMany } from '../../features/revocation/types.js';
 import { createAccounts } from './accounts.js';
 import { createDeleteUser } from './delete-user.js';
-import { reasonIf, STALE_READS } from './errors.js';
+import { reasonIf, STALE_READS_ADVICE } from './errors.js';
 import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';
 import type { StoreSessions } from './sessions.js';
@@ -28,7 +28,7 @@ export interface StoreUsers<TUser extends User = User> extends UsersService<TUse
   deleteUser: Method<(id: string) => Promise<boolean>>;
 }
 
-const addressTaken = () =>
+const addressTakenError = () =>
   new TRPCError({
     code: 'CONFLICT',
     message:
@@ -38,7 +38,7 @@ const addressTaken = () =>
 /** A login starts again if its user is deleted under it, but not without end. */
 const MAX_LOGIN_ATTEMPTS = 3;
 
-export function createUsers(
+export function createStoreUsers(
   tables: Tables,
   layout: Layout,
   options: StoreOptions,
@@ -48,7 +48,7 @@ export function createUsers(
   const accounts = createAccounts(tables, layout, options);
   const rows = createUserRows(users, layout, options);
 
-  async function isHeldByAnother(id: unknown, { email }: BasicUser): Promise<boolean> {
+  async function hasOtherUserWithAddress(id: unknown, { email }: BasicUser): Promise<boolean> {
     if (!users.columns.email || !email || storable(email) !== email) return false;
     const candidates = await users.find([['email', 'in', [email, lowerAscii(email)]]]);
     // MySQL also returns addresses that differ in their accents.
@@ -57,7 +57,7 @@ export function createUsers(
 
   /** Tables from another library allow one user for each address, but not all have an index for that. */
   const isTakenInMigratedTable = async (id: unknown, person: BasicUser) =>
-    layout.isInherited && (await isHeldByAnother(id, person));
+    layout.isMigrated && (await hasOtherUserWithAddress(id, person));
 
   /** Returns false if a unique index refuses the values. */
   async function writeUnlessDuplicate(row: Row, values: Row): Promise<boolean> {
@@ -77,13 +77,13 @@ export function createUsers(
       return;
     }
     if (await writeUnlessDuplicate(row, address)) return;
-    await withdraw(String(row.id));
-    if (!(await isHeldByAnother(row.id, person))) {
+    await undoSignUp(String(row.id));
+    if (!(await hasOtherUserWithAddress(row.id, person))) {
       warnOnce(
         `The table \`${users.name}\` refuses a new user's address as a duplicate, but a read finds no user with exactly that address. If a soft delete hides that user, clear the address in their row.`,
       );
     }
-    throw addressTaken();
+    throw addressTakenError();
   }
 
   /** Leaves out each value that a unique index refuses, such as a name that another user has. */
@@ -94,23 +94,26 @@ export function createUsers(
   }
 
   /** Brings the row up to date, and returns it unless it has just been deleted. */
-  async function update(row: Row, person: BasicUser): Promise<Row | undefined> {
-    const { address, proof, rest } = rows.changesTo(row, person);
-    if (Object.keys({ ...address, ...proof, ...rest }).length === 0) return row;
+  async function applyLogin(row: Row, person: BasicUser): Promise<Row | undefined> {
+    const { address, verification, rest } = rows.changesTo(row, person);
+    if (Object.keys({ ...address, ...verification, ...rest }).length === 0) return row;
     if (address.email) await writeAddress(row, person, address);
     // The address is in the condition, in case the user has edited it since it was read.
-    if (proof) await users.update([...withId(row.id), ['email', '=', String(row.email)]], proof);
+    if (verification)
+      await users.update([...withId(row.id), ['email', '=', String(row.email)]], verification);
     await writeProfile(row, rest);
     // Read again, as the app's own columns may depend on these.
     const [updated] = await findByIds(users, [String(row.id)]);
     if (updated && rows.isUnfinished(row) && rows.isUnfinished(updated)) {
-      throw new ConfigError(`A read of \`${users.name}\` returned an outdated row. ${STALE_READS}`);
+      throw new ConfigError(
+        `A read of \`${users.name}\` returned an outdated row. ${STALE_READS_ADVICE}`,
+      );
     }
     return updated;
   }
 
   /** Takes a first login back. The account goes first, so that no other login revives the user. */
-  async function withdraw(id: string): Promise<void> {
+  async function undoSignUp(id: string): Promise<void> {
     await tables.accounts.delete([['userId', '=', id]]);
     await users.delete(withId(id));
   }
@@ -118,17 +121,20 @@ export function createUsers(
   /** Returns the database's reason if a unique index refuses the row even without names and picture. */
   async function insertUnfinished(id: string, person: BasicUser): Promise<string | undefined> {
     const nameless = { ...person, firstName: null, lastName: null, picture: '' };
-    let refusal: string | undefined;
+    let duplicateReason: string | undefined;
     for (const someone of [person, nameless]) {
       try {
-        await users.insert(rows.unfinishedRow(id, rows.profileOf(someone)), rows.standIns(id));
+        await users.insert(
+          rows.unfinishedRow(id, rows.profileColumns(someone)),
+          rows.placeholders(id),
+        );
         return undefined;
       } catch (error) {
-        refusal = reasonIf('duplicate', error);
-        if (!refusal) throw error;
+        duplicateReason = reasonIf('duplicate', error);
+        if (!duplicateReason) throw error;
       }
     }
-    return refusal;
+    return duplicateReason;
   }
 
   /** The row of the user whom an account points to, unless both have just been deleted. */
@@ -140,7 +146,7 @@ export function createUsers(
     const [fresh] = await findByIds(users, [id]);
     if ((await accounts.userIdOf(person)) !== id) {
       // `deleteUser` was still at work. A row with no account would keep its address from the person.
-      await deleteIfUnclaimed(id);
+      await deleteIfNoAccount(id);
       return undefined;
     }
     // The row is there, but the app hides it, as a soft delete does.
@@ -152,19 +158,19 @@ export function createUsers(
    * Inserts a user and their account, and gives the ID of the account's user. If another login was
    * first, nothing of this one is left.
    */
-  async function register(person: BasicUser): Promise<string | undefined> {
+  async function signUp(person: BasicUser): Promise<string | undefined> {
     const id = crypto.randomUUID();
     // The holder may be the same person, whose other login has just finished.
     if (await isTakenInMigratedTable(id, person)) return accounts.userIdOf(person);
     const insertTogether = await tables.atomicInsert?.();
     if (insertTogether) {
-      const user = rows.newRow(id, rows.profileOf(person));
+      const user = rows.newRow(id, rows.profileColumns(person));
       return accounts.claim(id, person, (account) => insertTogether(user, account));
     }
-    const refusal = await insertUnfinished(id, person);
+    const duplicateReason = await insertUnfinished(id, person);
     assertConfig(
-      refusal === undefined,
-      `A unique column of \`${users.name}\` refuses a new user (${refusal}). Make it optional, give it a default that is unique, or drop the constraint.`,
+      duplicateReason === undefined,
+      `A unique column of \`${users.name}\` refuses a new user (${duplicateReason}). Make it optional, give it a default that is unique, or drop the constraint.`,
     );
     try {
       const ownerId = await accounts.claim(id, person);
@@ -172,12 +178,12 @@ export function createUsers(
       return ownerId;
     } catch (error) {
       // The account may be in although its answer was lost. The first error is the one to report.
-      await deleteIfUnclaimed(id).catch(() => {});
+      await deleteIfNoAccount(id).catch(() => {});
       throw error;
     }
   }
 
-  async function deleteIfUnclaimed(id: string): Promise<void> {
+  async function deleteIfNoAccount(id: string): Promise<void> {
     if (!(await accounts.hasAny(id))) await users.delete(withId(id));
   }
 
@@ -186,7 +192,7 @@ export function createUsers(
     return row ? rows.userOf(row) : null;
   }
 
-  const many: GetsMany['many'] = async (ids) => {
+  const getManyUsers: GetsMany['many'] = async (ids) => {
     const found = await Promise.all(
       inChunks([...new Set(ids)]).map((some) => findByIds(users, some)),
     );
@@ -196,17 +202,17 @@ export function createUsers(
   return {
     async getOrCreateUser(person) {
       for (let attempt = 1; attempt <= MAX_LOGIN_ATTEMPTS; attempt++) {
-        const id = (await accounts.userIdOf(person)) ?? (await register(person));
-        if (!id) throw addressTaken();
+        const id = (await accounts.userIdOf(person)) ?? (await signUp(person));
+        if (!id) throw addressTakenError();
         const found = await ownerRow(id, person);
-        const row = found && (await update(found, person));
+        const row = found && (await applyLogin(found, person));
         if (row) return { ...rows.userOf(row), identityProvider: person.identityProvider };
       }
       // So many deletions in a row come from the person's other logins, each refused for its address.
-      throw addressTaken();
+      throw addressTakenError();
     },
 
-    getUser: Object.assign(getUser, { many }),
+    getUser: Object.assign(getUser, { many: getManyUsers }),
 
     async linkIdentity(userId, person) {
       const ownerId = await accounts.userIdOf(person);

@@ -2,14 +2,14 @@ import { sql } from 'kysely';
 import { schemaOf } from '../../compat/kysely-schema.js';
 import { ConfigError } from '../../core/errors.js';
 import type { Dialect } from '../shared/table.js';
-import { type Access, type Builder, createRunner } from './runner.js';
+import { createRunner, type Runner, type UntypedKysely } from './runner.js';
 
 /** The app's Kysely instance, whatever its tables. */
 export interface AppDatabase {
   withoutPlugins(): unknown;
 }
 
-export interface Database extends Access {
+export interface SqlDatabase extends Runner {
   dialect: Dialect;
   /** What the app gave to `withSchema`. */
   schema: string | undefined;
@@ -17,15 +17,15 @@ export interface Database extends Access {
   unsupported(cause?: unknown): ConfigError;
 }
 
-export function openDatabase(app: AppDatabase): Database {
+export function openDatabase(app: AppDatabase): SqlDatabase {
   if (typeof app?.withoutPlugins !== 'function') {
     throw new ConfigError(
       'sqlStore takes a Kysely instance. For Drizzle use drizzleStore, and for Prisma prismaStore.',
     );
   }
   // The casts hold: it is a Kysely. Plugins such as CamelCasePlugin would rename columns.
-  const plain = app.withoutPlugins() as Builder;
-  const schema = schemaOf(app as Builder);
+  const plain = app.withoutPlugins() as UntypedKysely;
+  const schema = schemaOf(app as UntypedKysely);
   const db = schema === undefined ? plain : plain.withSchema(schema);
 
   const unsupported = (cause?: unknown) =>
@@ -34,13 +34,13 @@ export function openDatabase(app: AppDatabase): Database {
       { cause },
     );
 
-  const dialect = dialectOf(plain);
+  const dialect = dialectOfKysely(plain);
   if (!dialect) throw unsupported();
   return { ...createRunner(db, dialect), dialect, schema, unsupported };
 }
 
 /** By how it writes a name and a parameter, as class names do not survive a bundler. */
-function dialectOf(db: Builder): Dialect | undefined {
+function dialectOfKysely(db: UntypedKysely): Dialect | undefined {
   const sample = sql`${sql.id('a')} ${0}`.compile(db).sql;
   if (sample === '"a" $1') return 'postgres';
   if (sample === '`a` ?') return 'mysql';

@@ -2,8 +2,8 @@ import { sql } from 'kysely';
 import { ConfigError } from '../../core/errors.js';
 import { messageMatches, reasonIf } from '../shared/errors.js';
 import { withRetries } from '../shared/guard-tables.js';
-import type { Database } from './database.js';
-import { formatOne, snakeCase, TABLES } from './schema.js';
+import type { SqlDatabase } from './database.js';
+import { formatOneStatements, snakeCase, TABLES } from './schema.js';
 
 const ALL_TABLES = [...Object.keys(TABLES), 'essentials_migrations'];
 /** Any number will do, as long as it stays the same. */
@@ -13,9 +13,9 @@ const ADVISORY_LOCK = 7_202_611_845;
  * Reads first, so that a role which may not create tables passes when there is nothing to do. It
  * needs no transaction: each statement can run twice, and the version is recorded last.
  */
-export async function migrate(database: Database): Promise<void> {
-  if (!(await isMigrated(database))) {
-    await refuseToLeaveUsersBehind(database);
+export async function migrate(database: SqlDatabase): Promise<void> {
+  if (!(await isUpToDate(database))) {
+    await assertNoUsersInDefaultSchema(database);
     await withRetries(() => createTables(database)).catch((cause) => {
       const missing = reasonIf('missing', cause);
       if (!missing) throw cause;
@@ -24,16 +24,16 @@ export async function migrate(database: Database): Promise<void> {
         { cause },
       );
     });
-    if (!(await isMigrated(database))) throw faultyDriver('has not made the tables');
+    if (!(await isUpToDate(database))) throw faultyDriverError('has not made the tables');
   }
-  if (database.dialect === 'sqlite') await requireReturnedRows(database);
+  if (database.dialect === 'sqlite') await assertReturningWorks(database);
 }
 
-const faultyDriver = (fault: string) =>
-  new ConfigError(`The driver behind this Kysely ${fault}, and reports no error. Use another.`);
+const faultyDriverError = (problem: string) =>
+  new ConfigError(`The driver behind this Kysely ${problem}, and reports no error. Use another.`);
 
 /** Which of the store's tables are in `schema`, or else in the connection's own. */
-async function tablesIn(database: Database, schema: string | undefined): Promise<unknown[]> {
+async function tablesIn(database: SqlDatabase, schema: string | undefined): Promise<unknown[]> {
   const source = {
     postgres: sql`select tablename as name from pg_catalog.pg_tables
       where schemaname = coalesce(${schema ?? null}, current_schema())`,
@@ -52,13 +52,13 @@ async function tablesIn(database: Database, schema: string | undefined): Promise
     return rows.flatMap(Object.values);
   } catch (error) {
     // Other databases write a parameter as one of the three does, but have another catalogue.
-    const isOther =
+    const isOtherDialect =
       !schema && messageMatches(error, /sqlite_master|pg_tables|information_schema|syntax/i);
-    throw isOther ? database.unsupported(error) : error;
+    throw isOtherDialect ? database.unsupported(error) : error;
   }
 }
 
-async function isMigrated(database: Database): Promise<boolean> {
+async function isUpToDate(database: SqlDatabase): Promise<boolean> {
   const found = await tablesIn(database, database.schema);
   if (ALL_TABLES.some((name) => !found.includes(name))) return false;
   const versions = await database.query((db) =>
@@ -68,7 +68,7 @@ async function isMigrated(database: Database): Promise<boolean> {
 }
 
 /** The first release ignored `withSchema`. New, empty tables would give each of its users a new ID. */
-async function refuseToLeaveUsersBehind(database: Database): Promise<void> {
+async function assertNoUsersInDefaultSchema(database: SqlDatabase): Promise<void> {
   const { schema } = database;
   if (schema === undefined || (await tablesIn(database, schema)).length > 0) return;
   if (!(await tablesIn(database, undefined)).includes('essentials_users')) return;
@@ -81,10 +81,10 @@ async function refuseToLeaveUsersBehind(database: Database): Promise<void> {
   );
 }
 
-function createTables({ dialect, schema, write }: Database): Promise<void> {
+function createTables({ dialect, schema, write }: SqlDatabase): Promise<void> {
   return write(async (db) => {
     const prefix = schema === undefined ? '' : `${sql.id(schema).compile(db).sql}.`;
-    const statements = [...formatOne(dialect, prefix), recordVersion(dialect, prefix)];
+    const statements = [...formatOneStatements(dialect, prefix), recordVersion(dialect, prefix)];
     if (dialect === 'postgres') {
       // Two `create table if not exists` at once can fail there. A block holds a lock to its end.
       const lock = `perform pg_advisory_xact_lock(${ADVISORY_LOCK})`;
@@ -97,7 +97,7 @@ function createTables({ dialect, schema, write }: Database): Promise<void> {
 }
 
 /** The statement names every column, so it fails unless they are all there. */
-function recordVersion(dialect: Database['dialect'], prefix: string): string {
+function recordVersion(dialect: SqlDatabase['dialect'], prefix: string): string {
   const conditions = Object.entries(TABLES).map(([table, columns]) => {
     const names = Object.keys(columns).map((name) => `${table}.${snakeCase(name)}`);
     return `not exists (select ${names.join(', ')} from ${prefix}${table} where 1 = 0)`;
@@ -109,7 +109,7 @@ function recordVersion(dialect: Database['dialect'], prefix: string): string {
 }
 
 /** A driver that drops the rows of `returning` would have every session count as revoked. */
-async function requireReturnedRows({ query }: Database): Promise<void> {
+async function assertReturningWorks({ query }: SqlDatabase): Promise<void> {
   const rows = await query((db) =>
     db
       .updateTable('essentials_migrations')
@@ -121,5 +121,5 @@ async function requireReturnedRows({ query }: Database): Promise<void> {
     // A read-only connection has nothing to migrate, and is left to its reads.
     if (!messageMatches(error, /read-?only/i)) throw error;
   });
-  if (rows?.length === 0) throw faultyDriver('gives no rows for `update … returning`');
+  if (rows?.length === 0) throw faultyDriverError('gives no rows for `update … returning`');
 }

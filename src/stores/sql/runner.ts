@@ -1,21 +1,21 @@
 import { type Kysely, sql } from 'kysely';
-import { createTurns } from '../shared/serial-queue.js';
+import { createSerialQueue } from '../shared/serial-queue.js';
 import type { Dialect, Row } from '../shared/table.js';
 
-export type Builder = Kysely<Record<string, Row>>;
-type Run = <T>(work: (db: Builder) => Promise<T>) => Promise<T>;
+export type UntypedKysely = Kysely<Record<string, Row>>;
+type RunStatements = <T>(work: (db: UntypedKysely) => Promise<T>) => Promise<T>;
 
-export interface Access {
+export interface Runner {
   /** For a read, or a write whose loss would do no harm. */
-  query: Run;
+  query: RunStatements;
   /** For writes that must be committed, or throw. */
-  write: Run;
+  write: RunStatements;
   /** Whether the statements of one `write` are a transaction, as they are on a SQLite file. */
   writesAtomically(): Promise<boolean>;
 }
 
-export function createRunner(db: Builder, dialect: Dialect): Access {
-  if (dialect === 'sqlite') return sqliteAccess(db);
+export function createRunner(db: UntypedKysely, dialect: Dialect): Runner {
+  if (dialect === 'sqlite') return createSqliteRunner(db);
   return {
     query: (work) => work(db),
     write: (work) => work(db),
@@ -27,7 +27,7 @@ export function createRunner(db: Builder, dialect: Dialect): Access {
 const BUSY_TIMEOUT_MS = 2500;
 
 /** SQLite waits for a lock by blocking, so two connections of one process must never contend. */
-const inTurn = createTurns();
+const enqueue = createSerialQueue();
 
 const succeeds = (work: Promise<unknown>) =>
   work.then(
@@ -35,19 +35,22 @@ const succeeds = (work: Promise<unknown>) =>
     () => false,
   );
 
-async function waitForLocks(connection: Builder): Promise<void> {
+async function ensureBusyTimeout(connection: UntypedKysely): Promise<void> {
   const { rows } = await sql<{ timeout: number }>`pragma busy_timeout`.execute(connection);
   if (rows[0]?.timeout) return;
   await sql`pragma busy_timeout = ${sql.lit(BUSY_TIMEOUT_MS)}`.execute(connection);
 }
 
 /** Some drivers accept `begin` and have forgotten it by the next statement. */
-async function beginAndCommit(connection: Builder): Promise<void> {
+async function beginAndCommit(connection: UntypedKysely): Promise<void> {
   await sql`begin`.execute(connection);
   await sql`commit`.execute(connection);
 }
 
-async function inTransaction<T>(connection: Builder, work: (db: Builder) => Promise<T>) {
+async function inTransaction<T>(
+  connection: UntypedKysely,
+  work: (db: UntypedKysely) => Promise<T>,
+) {
   await sql`begin immediate`.execute(connection);
   try {
     const result = await work(connection);
@@ -64,32 +67,32 @@ async function inTransaction<T>(connection: Builder, work: (db: Builder) => Prom
  * statement has failed on a locked file, libsql commits no later write of that connection, and says
  * so only at an explicit `commit`. So a lock is waited for, and `write` has a `commit`.
  */
-function sqliteAccess(db: Builder): Access {
+function createSqliteRunner(db: UntypedKysely): Runner {
   let isFile: boolean | undefined;
 
   /** Asks once. The answer is kept and not its promise, which a Worker may drop with its request. */
-  async function findOut(connection: Builder): Promise<boolean> {
-    if (isFile === undefined && !(await succeeds(waitForLocks(connection)))) isFile = false;
+  async function detectFile(connection: UntypedKysely): Promise<boolean> {
+    if (isFile === undefined && !(await succeeds(ensureBusyTimeout(connection)))) isFile = false;
     return (
       isFile ??
-      inTurn(async () => {
+      enqueue(async () => {
         isFile ??= await succeeds(beginAndCommit(connection));
         return isFile;
       })
     );
   }
 
-  function run<T>(work: (db: Builder) => Promise<T>, onFile = work): Promise<T> {
+  function runOnConnection<T>(work: (db: UntypedKysely) => Promise<T>, onFile = work): Promise<T> {
     return db
       .connection()
       .execute(async (connection) =>
-        (await findOut(connection)) ? inTurn(() => onFile(connection)) : work(connection),
+        (await detectFile(connection)) ? enqueue(() => onFile(connection)) : work(connection),
       );
   }
 
   return {
-    query: (work) => run(work),
-    write: (work) => run(work, (connection) => inTransaction(connection, work)),
-    writesAtomically: () => db.connection().execute(findOut),
+    query: (work) => runOnConnection(work),
+    write: (work) => runOnConnection(work, (connection) => inTransaction(connection, work)),
+    writesAtomically: () => db.connection().execute(detectFile),
   };
 }

@@ -1,27 +1,27 @@
 import type { Column, Dialect } from '../shared/table.js';
 
-const text: Column = { type: 'text' };
-const bigint: Column = { type: 'bigint' };
+const TEXT: Column = { type: 'text' };
+const BIGINT: Column = { type: 'bigint' };
 
 /** The tables as the shared logic knows them. In the database, the columns are in snake case. */
 export const TABLES = {
   essentials_users: {
-    id: text,
-    email: text,
-    firstName: text,
-    lastName: text,
-    identityProvider: text,
-    roles: text,
-    createdAt: bigint,
+    id: TEXT,
+    email: TEXT,
+    firstName: TEXT,
+    lastName: TEXT,
+    identityProvider: TEXT,
+    roles: TEXT,
+    createdAt: BIGINT,
   },
-  essentials_identities: { provider: text, subject: { ...text, maxLength: 255 }, userId: text },
+  essentials_identities: { provider: TEXT, subject: { ...TEXT, maxLength: 255 }, userId: TEXT },
   essentials_sessions: {
-    id: text,
-    userId: text,
-    createdAt: bigint,
-    lastSeenAt: bigint,
-    expiresAt: bigint,
-    userAgent: text,
+    id: TEXT,
+    userId: TEXT,
+    createdAt: BIGINT,
+    lastSeenAt: BIGINT,
+    expiresAt: BIGINT,
+    userAgent: TEXT,
   },
 };
 
@@ -32,7 +32,7 @@ export const snakeCase = (name: string): string =>
  * The statements that make format 1. What they make never changes, and each can run twice. Times are
  * in milliseconds. `prefix` is a quoted schema and a dot, or empty.
  */
-export function formatOne(dialect: Dialect, prefix: string): string[] {
+export function formatOneStatements(dialect: Dialect, prefix: string): string[] {
   const isMysql = dialect === 'mysql';
   // MySQL cannot index `text`, and its default collations ignore case and accents.
   const key = isMysql ? 'varchar(255)' : 'text';

@@ -3,7 +3,7 @@ import { createStore } from '../shared/store.js';
 import type { StoreUsers } from '../shared/users.js';
 import { type AppDatabase, openDatabase } from './database.js';
 import { migrate } from './migrate.js';
-import { adaptTables } from './tables.js';
+import { adaptKyselyTables } from './tables.js';
 
 /** What `sqlStore` gives. */
 export interface SqlStore {
@@ -23,5 +23,5 @@ export interface SqlStore {
  */
 export function sqlStore(kysely: AppDatabase): SqlStore {
   const database = openDatabase(kysely);
-  return { ...createStore(adaptTables(database)), migrate: () => migrate(database) };
+  return { ...createStore(adaptKyselyTables(database)), migrate: () => migrate(database) };
 }

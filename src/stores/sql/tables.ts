@@ -1,9 +1,9 @@
 import { type RawBuilder, type SqlBool, sql } from 'kysely';
 import type { Touch } from '../../features/revocation/types.js';
-import { bare, type Row, type Table, type Tables, type Where } from '../shared/table.js';
-import { timesById, touchesAsTable } from '../shared/touch-sql.js';
-import type { Database } from './database.js';
-import type { Builder } from './runner.js';
+import { normalizeName, type Row, type Table, type Tables, type Where } from '../shared/table.js';
+import { timesAsCaseExpressions, touchesAsTable } from '../shared/touch-sql.js';
+import type { SqlDatabase } from './database.js';
+import type { UntypedKysely } from './runner.js';
 import { snakeCase, TABLES } from './schema.js';
 
 // Statements come from Kysely's builder. Some drivers decide by that whether one gives rows, and
@@ -14,7 +14,7 @@ const IDENTITIES = 'essentials_identities';
 const SESSIONS = 'essentials_sessions';
 
 /** With the table's name, or SQLite would take a column that is missing for a string. */
-const conditionOf = (table: string, where: Where) =>
+const kyselyCondition = (table: string, where: Where) =>
   sql<SqlBool>`${sql.join(
     [
       sql`1 = 1`,
@@ -35,13 +35,16 @@ const toUserColumns = (user: Row): Row =>
 
 /** A driver may change the case style of a row's keys, as `postgres.camel` does. */
 function fromColumns(names: string[], row: Row): Row {
-  const values = new Map(Object.entries(row).map(([key, value]) => [bare(key), value]));
-  return Object.fromEntries(names.map((name) => [name, values.get(bare(name))]));
+  const values = new Map(Object.entries(row).map(([key, value]) => [normalizeName(key), value]));
+  return Object.fromEntries(names.map((name) => [name, values.get(normalizeName(name))]));
 }
 
 const onlyColumn = (rows: Row[]): string[] => rows.flatMap(Object.values).map(String);
 
-function adaptTable({ dialect, query, write }: Database, table: keyof typeof TABLES): Table {
+function adaptKyselyTable(
+  { dialect, query, write }: SqlDatabase,
+  table: keyof typeof TABLES,
+): Table {
   const columns = TABLES[table];
   // Whatever is read of a user's row becomes part of the user.
   const names = Object.keys(columns).filter((name) => table !== USERS || name !== 'createdAt');
@@ -56,7 +59,7 @@ function adaptTable({ dialect, query, write }: Database, table: keyof typeof TAB
 
     find: (where, { orderBy, limit } = {}) =>
       query(async (db) => {
-        let select = db.selectFrom(table).select(selection).where(conditionOf(table, where));
+        let select = db.selectFrom(table).select(selection).where(kyselyCondition(table, where));
         if (orderBy) select = select.orderBy(snakeCase(orderBy[0]), orderBy[1]);
         if (limit !== undefined) select = select.limit(sql.lit(limit));
         return (await select.execute()).map((row) => fromColumns(names, row));
@@ -70,41 +73,45 @@ function adaptTable({ dialect, query, write }: Database, table: keyof typeof TAB
     // Drivers of the other two dialects do not all report a count, so their rows are counted.
     update: (where, values) =>
       update(async (db) => {
-        const change = db
+        const statement = db
           .updateTable(table)
           .set(toColumns(values))
-          .where(conditionOf(table, where));
-        if (dialect === 'mysql') return Number((await change.executeTakeFirst()).numUpdatedRows);
-        return (await change.returning(one).execute()).length;
+          .where(kyselyCondition(table, where));
+        if (dialect === 'mysql') return Number((await statement.executeTakeFirst()).numUpdatedRows);
+        return (await statement.returning(one).execute()).length;
       }),
 
     delete: (where) =>
       write(async (db) => {
-        const change = db.deleteFrom(table).where(conditionOf(table, where));
-        if (dialect === 'mysql') return Number((await change.executeTakeFirst()).numDeletedRows);
-        return (await change.returning(one).execute()).length;
+        const statement = db.deleteFrom(table).where(kyselyCondition(table, where));
+        if (dialect === 'mysql') return Number((await statement.executeTakeFirst()).numDeletedRows);
+        return (await statement.returning(one).execute()).length;
       }),
   };
 }
 
-async function touchMany(db: Builder, { dialect }: Database, touches: Touch[]): Promise<Row[]> {
+async function touchSessionRows(
+  db: UntypedKysely,
+  { dialect }: SqlDatabase,
+  touches: Touch[],
+): Promise<Row[]> {
   if (dialect === 'sqlite') {
-    const given = touchesAsTable<RawBuilder<unknown>>(sql, touches);
-    const update = db.updateTable(SESSIONS).set(toColumns(given.times));
+    const batch = touchesAsTable<RawBuilder<unknown>>(sql, touches);
+    const update = db.updateTable(SESSIONS).set(toColumns(batch.times));
     return update
-      .from(given.table.as('touches'))
-      .where('id', '=', given.id)
+      .from(batch.table.as('touches'))
+      .where('id', '=', batch.id)
       .returning('id')
       .execute();
   }
   const ids = touches.map(({ id }) => id);
-  const times = toColumns(timesById<RawBuilder<unknown>>(sql, sql.ref('id'), touches));
-  const asked = db.selectFrom(SESSIONS).select('id').where('id', 'in', ids);
+  const times = toColumns(timesAsCaseExpressions<RawBuilder<unknown>>(sql, sql.ref('id'), touches));
+  const selectIds = db.selectFrom(SESSIONS).select('id').where('id', 'in', ids);
   if (dialect === 'mysql') {
     await db.updateTable(SESSIONS).set(times).where('id', 'in', ids).execute();
-    return asked.execute();
+    return selectIds.execute();
   }
-  const unlocked = asked.forUpdate().skipLocked();
+  const unlocked = selectIds.forUpdate().skipLocked();
   return db
     .with('touched', (inner) => inner.updateTable(SESSIONS).set(times).where('id', 'in', unlocked))
     .selectFrom(SESSIONS)
@@ -113,13 +120,13 @@ async function touchMany(db: Builder, { dialect }: Database, touches: Touch[]): 
     .execute();
 }
 
-export function adaptTables(database: Database): Tables {
+export function adaptKyselyTables(database: SqlDatabase): Tables {
   const { dialect, query, write, writesAtomically } = database;
 
-  const takeSessions = (where: Where) =>
+  const deleteReturningIds = (where: Where) =>
     write(async (db) => {
-      const change = db.deleteFrom(SESSIONS).where(conditionOf(SESSIONS, where));
-      return onlyColumn(await change.returning('id').execute());
+      const statement = db.deleteFrom(SESSIONS).where(kyselyCondition(SESSIONS, where));
+      return onlyColumn(await statement.returning('id').execute());
     });
 
   // One statement, which needs no transaction.
@@ -145,14 +152,15 @@ export function adaptTables(database: Database): Tables {
 
   return {
     dialect,
-    users: adaptTable(database, USERS),
-    accounts: adaptTable(database, IDENTITIES),
-    sessions: adaptTable(database, SESSIONS),
+    users: adaptKyselyTable(database, USERS),
+    accounts: adaptKyselyTable(database, IDENTITIES),
+    sessions: adaptKyselyTable(database, SESSIONS),
     howToMigrate: "Call the store's migrate() at start-up.",
-    cascades: true,
+    hasCascadingKeys: true,
     storesAnyText: dialect !== 'mysql',
-    touchMany: async (touches) => onlyColumn(await query((db) => touchMany(db, database, touches))),
-    takeSessions: dialect === 'mysql' ? undefined : takeSessions,
+    touchMany: async (touches) =>
+      onlyColumn(await query((db) => touchSessionRows(db, database, touches))),
+    deleteSessions: dialect === 'mysql' ? undefined : deleteReturningIds,
     atomicInsert,
   };
 }

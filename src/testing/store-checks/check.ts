@@ -2,18 +2,17 @@ import type { BasicUser, User } from '../../core/types.js';
 import type { GetsMany, TouchesMany } from '../../features/revocation/types.js';
 
 /** What a check works with. Its people and sessions are new, so the store need not be empty. */
-export interface Bench {
+export interface Fixtures {
   person(more?: Partial<BasicUser>): BasicUser;
   logIn(person: BasicUser): Promise<User>;
   /** A real user's if there are `users`, as the sessions may have a foreign key. */
   newUserId(): Promise<string>;
 }
 
-export type Checks<T> = Record<string, (subject: T, bench: Bench) => Promise<void>>;
+export type Checks<T> = Record<string, (subject: T, fixtures: Fixtures) => Promise<void>>;
 
 export const isSameSet = (a: string[], b: string[]) =>
   JSON.stringify(a.toSorted()) === JSON.stringify(b.toSorted());
-export const idsOf = (items: { id: string }[]) => items.map(({ id }) => id);
 export const hasMany = <T extends GetsMany | TouchesMany>(method: unknown): method is T =>
   typeof method === 'function' && 'many' in method;
 
@@ -22,7 +21,7 @@ export function must(condition: unknown, otherwise: string): asserts condition {
 }
 
 /** Unlike `Promise.all`, leaves nothing running behind a failure. */
-export async function together<T>(
+export async function runConcurrently<T>(
   count: number,
   work: (index: number) => T | Promise<T>,
 ): Promise<T[]> {

@@ -1,5 +1,6 @@
 import type { SessionStore, StoredSession, TouchesMany } from '../../features/revocation/types.js';
-import { type Checks, hasMany, idsOf, isSameSet, must, together } from './check.js';
+import { idsOf } from '../../stores/shared/table.js';
+import { type Checks, hasMany, isSameSet, must, runConcurrently } from './check.js';
 
 const HOUR = 3_600_000;
 /** A store may round times to a second. */
@@ -51,7 +52,7 @@ export const SESSION_CHECKS: Checks<SessionStore> = {
     const untouched = await addSession(store, session.userId);
     const times = later();
     must(await store.touch(session.id, times), 'it gave false for a live session');
-    const again = await together(4, () => store.touch(session.id, times));
+    const again = await runConcurrently(4, () => store.touch(session.id, times));
     must(again.every(Boolean), 'it gave false when the times were the same as before');
     await mustHaveTimes(store, { ...session, ...times });
     await mustHaveTimes(store, untouched);
@@ -59,7 +60,7 @@ export const SESSION_CHECKS: Checks<SessionStore> = {
 
   async '`touch` never creates a session'(store, { newUserId }) {
     const { id, userId } = await addSession(store, await newUserId());
-    await together<unknown>(4, (index) =>
+    await runConcurrently<unknown>(4, (index) =>
       index === 1 ? store.revoke(userId, id) : store.touch(id, later()),
     );
     for (const gone of [id, crypto.randomUUID()]) {

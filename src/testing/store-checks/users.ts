@@ -2,7 +2,8 @@ import { isTRPCError } from '../../core/errors.js';
 import type { User, UsersService } from '../../core/types.js';
 import type { GetsMany } from '../../features/revocation/types.js';
 import { isSameJson } from '../../json.js';
-import { type Checks, hasMany, idsOf, isSameSet, must, together } from './check.js';
+import { idsOf } from '../../stores/shared/table.js';
+import { type Checks, hasMany, isSameSet, must, runConcurrently } from './check.js';
 
 /** What collations, number parsing and Unicode normalisation take for the same. */
 const LOOKALIKES = [
@@ -18,7 +19,14 @@ const LOOKALIKES = [
   '\u00df',
 ].concat(['1', '01', '1.0', '\u{1f600}', '\u{1f601}', '?', '%', '_', '\ufffd']);
 /** What a database may cut or replace. A store may refuse these, but must not mix them up. */
-const AWKWARD = ['e\0', 'e\0x', '\ud800', '\ud801', `${'x'.repeat(300)}a`, `${'x'.repeat(300)}b`];
+const HARD_TO_STORE = [
+  'e\0',
+  'e\0x',
+  '\ud800',
+  '\ud801',
+  `${'x'.repeat(300)}a`,
+  `${'x'.repeat(300)}b`,
+];
 
 /** The times that our stores write into a new user's row, if the table has them. */
 const TIME_FIELDS = ['createdAt', 'updatedAt', 'emailVerified'];
@@ -57,7 +65,7 @@ export const USER_CHECKS: Checks<UsersService> = {
   async 'First logins at once make one user'(_, { person, logIn }) {
     for (let round = 0; round < 3; round++) {
       const ann = person();
-      const ids = idsOf([...(await together(8, () => logIn(ann))), await logIn(ann)]);
+      const ids = idsOf([...(await runConcurrently(8, () => logIn(ann))), await logIn(ann)]);
       must(new Set(ids).size === 1, `they made ${new Set(ids).size}`);
     }
   },
@@ -66,9 +74,9 @@ export const USER_CHECKS: Checks<UsersService> = {
     const { identityProvider } = person();
     const logInAs = (subject: string) => logIn(person({ identityProvider, subject, email: null }));
     const subjects = new Map<string, string>();
-    for (const subject of [...LOOKALIKES, ...AWKWARD]) {
+    for (const subject of [...LOOKALIKES, ...HARD_TO_STORE]) {
       const user = await logInAs(subject).catch((error) => {
-        if (!AWKWARD.includes(subject)) throw error;
+        if (!HARD_TO_STORE.includes(subject)) throw error;
       });
       if (!user) continue;
       const pair = [subjects.get(user.id), subject].map((text) => JSON.stringify(text));
@@ -151,12 +159,12 @@ export const USER_CHECKS: Checks<UsersService> = {
     const logInBoth = async () => idsOf(await Promise.all(people.map(logIn)));
     const ids = await logInBoth();
     const second = person();
-    const link = (index: number) => users.linkIdentity?.(ids[index] ?? '', second);
-    const linked = await together(2, link);
+    const linkTo = (index: number) => users.linkIdentity?.(ids[index] ?? '', second);
+    const linked = await runConcurrently(2, linkTo);
     must(linked.filter(Boolean).length === 1, 'of two users at once, not exactly one got it');
     const winner = linked.findIndex(Boolean);
-    must(await link(winner), 'linking it again to its owner gave false');
-    must(!(await link(1 - winner)), 'another user could take it');
+    must(await linkTo(winner), 'linking it again to its owner gave false');
+    must(!(await linkTo(1 - winner)), 'another user could take it');
     must((await logIn(second)).id === ids[winner], 'a login with it gave another user');
     must(isSameJson(await logInBoth(), ids), "the user's first identity no longer gives them");
   },

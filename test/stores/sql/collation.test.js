@@ -4,13 +4,13 @@ import { Kysely, SqliteDialect } from 'kysely';
 import Database from 'libsql';
 import { sqlStore } from 'trpc-essentials/sql';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { formatOne } from '../../../src/stores/sql/schema.js';
+import { formatOneStatements } from '../../../src/stores/sql/schema.js';
 import { scratchDirectory } from '../../support/database.js';
 import { person, session } from '../../support/records.js';
 
 function storeWith(collation) {
   const database = new Database(join(scratchDirectory(), 'test.db'));
-  for (const statement of formatOne('sqlite', '')) {
+  for (const statement of formatOneStatements('sqlite', '')) {
     database.exec(statement.replaceAll(/\btext\b/g, `text collate ${collation}`));
   }
   const db = new Kysely({ dialect: new SqliteDialect({ database }) });
