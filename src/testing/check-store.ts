@@ -13,8 +13,8 @@ export interface StoreToCheck {
 }
 
 /**
- * Holds a `UsersService` and a `SessionStore` to what the server relies on, in any test framework.
- * It rejects with a list of all that is wrong. It writes users, so give it a test database.
+ * Checks that a `UsersService` and a `SessionStore` behave as the server expects, in any test
+ * framework. It rejects with a list of every failed check. It writes users, so use a test database.
  *
  * @example
  * test('the store keeps its contract', () => checkStore({ users, sessions }));

@@ -4,8 +4,8 @@ import type { BasicUser } from '../core/types.js';
 import type { TokenVerifier } from '../providers/types.js';
 
 /**
- * Accepts the given tokens and refuses all others, so that a pipeline runs with no provider. The
- * subject defaults to the token. It refuses to start when `NODE_ENV` is `production`.
+ * Accepts the given tokens and refuses all others, so that tests run without a provider. The
+ * subject defaults to the token. It throws when `NODE_ENV` is `production`.
  *
  * @example
  * mockVerifier({ 'token-of-ann': { email: 'ann@example.com', firstName: 'Ann' } });

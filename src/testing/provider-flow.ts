@@ -5,14 +5,17 @@ import { pickerPage, postingPage } from './provider-page.js';
 import type { TestAnswer, TestPerson, TestProvider, TestRequest } from './provider-types.js';
 
 const CODE_LIFETIME_MS = 10 * 60_000;
-/** Codes and access tokens are kept by count, each as one "byte". */
+/** The most codes, and the most access tokens, to keep. Each is stored with a size of 1. */
 const MAX_GRANTS = 2000;
 
 type ProviderBasics = Pick<TestProvider, 'issuer' | 'clientId' | 'clientSecret' | 'mint'>;
 
 const oauthError = (status: number, error: string): TestAnswer => ({ status, body: { error } });
 
-/** The authorization code flow, as strict as a good provider's: PKCE, a secret, and each code once. */
+/**
+ * The authorization code flow (RFC 6749, section 4.1). Like a strict provider, it requires PKCE and
+ * the client's secret, and accepts each code once.
+ */
 export function createProviderFlow(provider: ProviderBasics, people: TestPerson[]) {
   const { issuer, clientId, clientSecret } = provider;
   const codes = createBoundedMap<{ params: URLSearchParams; person: TestPerson; at: number }>(
@@ -28,7 +31,7 @@ export function createProviderFlow(provider: ProviderBasics, people: TestPerson[
     return /^https?:/.test(uri) && URL.canParse(uri) ? undefined : 'The redirect_uri is no URL.';
   }
 
-  /** What goes back to the callback for this person, or for a refusal. */
+  /** Returns the callback's URL, and its form for `form_post`. With no person, access is denied. */
   function authorizationResponse(params: URLSearchParams, person: TestPerson | null | undefined) {
     const fields = new URLSearchParams({ state: params.get('state') ?? '', iss: issuer });
     const code = crypto.randomUUID();

@@ -19,7 +19,7 @@ const page = (body: string): string => `<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <link rel="icon" href="data:,"><title>Test provider</title><style>${STYLE}</style><main>${body}</main></html>`;
 
-/** The form posts to the page's own URL, which holds the request. */
+/** The form posts to the page's own URL, whose query is the authorization request. */
 export function pickerPage(people: TestPerson[]): string {
   const buttons = people.map(({ sub, name = sub, email = '' }) => {
     const label = `${escapeHtml(name)} <small>${escapeHtml(email)}</small>`;
@@ -29,7 +29,7 @@ export function pickerPage(people: TestPerson[]): string {
 <form method="post">${buttons.join('')}<button name="deny" value="1">Cancel</button></form>`);
 }
 
-/** For `response_mode=form_post`: a form that sends itself to the callback. */
+/** For `response_mode=form_post`: a form that submits itself to the callback. */
 export function postingPage(url: string, fields: URLSearchParams): string {
   const inputs = [...fields].map(
     ([name, value]) => `<input type="hidden" name="${name}" value="${escapeHtml(value)}">`,

@@ -3,7 +3,7 @@ import type { Method } from '../core/types.js';
 /** A person whom the test provider can sign in, as the claims of their ID token. */
 export type TestPerson = { sub: string } & Record<string, unknown>;
 
-/** How the provider answers one request. What is left out stays as usual. */
+/** How the provider answers one request. A field that is left out keeps its usual value. */
 export interface TestAnswer {
   status?: number;
   /** A string is sent as it is, anything else as JSON. */
@@ -13,7 +13,7 @@ export interface TestAnswer {
   delay?: number;
 }
 
-/** A request that the provider got. */
+/** A request that the provider has received. */
 export interface TestRequest {
   method: string;
   path: string;
@@ -27,7 +27,7 @@ export interface TestProvider {
   issuer: string;
   /** The audience of minted tokens. */
   clientId: string;
-  /** Turns a verifier's redirect on. */
+  /** Pass it to a verifier to turn on sign-in by redirect. */
   clientSecret: string;
   /** The keys as a JWK set, for the presets. */
   jwksUrl: string;
@@ -40,8 +40,9 @@ export interface TestProvider {
     (claims?: Record<string, unknown>, header?: Record<string, unknown>) => Promise<string>
   >;
   /**
-   * Does what a browser would with a URL from `startSignIn`, and gives the URL for `finishSignIn`.
-   * `person` is the `sub` of one of `people`, any claims, or `null` to deny. By default it is the first.
+   * Follows a URL from `startSignIn` as a browser would, and returns the URL for `finishSignIn`.
+   * `person` is the `sub` of one of `people`, an object of claims, or `null` to deny access. By
+   * default it is the first of `people`.
    */
   signIn: Method<(url: string, person?: string | TestPerson | null) => Promise<string>>;
   /** Signs with a new key from now on. The old ones stay published unless `retire` is set. */

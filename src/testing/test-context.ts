@@ -8,7 +8,7 @@ import { bearerTransport } from '../core/transport.js';
 import type { User } from '../core/types.js';
 
 /**
- * A user with a new ID and no roles, unless `overrides` say otherwise.
+ * Returns a user with a new ID and no roles. `overrides` replace or add fields.
  *
  * @example
  * testUser({ roles: ['admin'] });
@@ -29,8 +29,8 @@ export function testUser(overrides?: Partial<User>): User {
 }
 
 /**
- * A context in which `user` has just logged in, or nobody for `null`. Roles and rules apply; the
- * session store and `getUser` are not asked.
+ * Returns a context in which `user` has just logged in, or a signed-out one for `null`. Roles and
+ * rules apply. The session store and `getUser` are not called.
  *
  * @example
  * const caller = appRouter.createCaller(testContext(auth, testUser()));

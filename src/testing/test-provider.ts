@@ -9,7 +9,9 @@ import type { TestAnswer, TestPerson, TestProvider, TestRequest } from './provid
 /** Options of `startTestProvider`. */
 export interface TestProviderOptions {
   clientId?: string;
-  /** Whom the provider's page offers. Default: Ann and Bob, whose `sub` is `ann` and `bob`. */
+  /**
+   * The people on the provider's sign-in page. By default Ann and Bob, with `sub` `ann` and `bob`.
+   */
   people?: TestPerson[];
 }
 
@@ -91,7 +93,7 @@ export async function startTestProvider({
   });
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
   server.unref();
-  // The cast holds: a server that listens on TCP has such an address.
+  // The cast is safe: a server that listens on TCP has an address with a port.
   const { port } = server.address() as AddressInfo;
   const issuer: string = `http://127.0.0.1:${port}`;
 

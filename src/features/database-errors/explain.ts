@@ -1,11 +1,15 @@
-// Recognises database errors that mean a wrong set-up and not an outage, from any `users` or `sessions`.
+// Recognises the database errors that mean a wrong set-up and not an outage. It also serves an
+// app's own `users` and `sessions`, so it depends on no store.
 
 import { ConfigError, causesOf } from '../../core/errors.js';
 
-/** A missing table or column, as PostgreSQL, MySQL and Prisma name it. SQLite has only its message. */
+/**
+ * The codes of PostgreSQL, MySQL and Prisma for a missing table or column. SQLite has only a
+ * message.
+ */
 const SCHEMA_CODES = ['42P01', '42703', 'ER_NO_SUCH_TABLE', 'ER_BAD_FIELD_ERROR', 'P2021', 'P2022'];
 const SCHEMA_MESSAGE = /no such (table|column)|has no column named/;
-/** A wrong password, a missing database or a missing right, on PostgreSQL, Prisma, SQLite and MySQL. */
+/** The codes for a wrong password, a missing database or a missing privilege. */
 const ACCESS_CODES = [
   '28P01',
   '28000',
@@ -20,7 +24,7 @@ const ACCESS_CODES = [
   'ER_TABLEACCESS_DENIED_ERROR',
 ];
 
-/** Returns an error that names the fix, if this one will not pass by itself. */
+/** Returns an error that names the fix, or undefined if this may be a passing outage. */
 export function explainDatabaseError(error: unknown): Error | undefined {
   for (const { errorCode, code = errorCode, message } of causesOf(error)) {
     if (SCHEMA_CODES.includes(String(code)) || SCHEMA_MESSAGE.test(String(message))) {

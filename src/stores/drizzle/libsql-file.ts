@@ -1,6 +1,6 @@
-// After one statement has failed on a locked file, libsql commits no later write of that connection,
-// and says so only at an explicit `commit`. So a write first waits until the file is free, and then
-// goes into a batch, which has a `commit`. Other drivers need neither.
+// Once a statement has failed because the file was locked, libsql silently stops committing on that
+// connection, and only an explicit `commit` reports that. So on a local file, a write waits until
+// the file is unlocked, and then runs in a batch, which ends with a `commit`.
 
 import { isObject } from '../../json.js';
 import { messageMatches } from '../shared/errors.js';
@@ -11,7 +11,7 @@ export type Write = <T>(statement: PromiseLike<T>) => Promise<T>;
 
 interface LibsqlClient {
   execute(text: string): Promise<{ rows: { timeout?: unknown }[] }>;
-  /** Unlike `execute`, it leaves the connection sound when it meets a lock. */
+  /** Unlike `execute`, it does not break the connection when the file is locked. */
   executeMultiple(text: string): Promise<void>;
 }
 
@@ -20,10 +20,10 @@ interface DrizzleOnFile {
   batch<T>(statements: [PromiseLike<T>]): Promise<[T]>;
 }
 
-/** Short, because SQLite waits by blocking the process, which may be the one that holds the lock. */
+/** Short, because SQLite blocks the process while it waits, and this process may have the lock. */
 const SHORT_BUSY_TIMEOUT_MS = 100;
 const LOCK_PAUSE_MS = 25;
-/** With their pauses, these take less than a call waits for the store by default. */
+/** All attempts and their pauses together take less than the default `storeTimeout`. */
 const MAX_LOCK_ATTEMPTS = 20;
 
 const isOnFile = (db: unknown): db is DrizzleOnFile =>
@@ -31,7 +31,7 @@ const isOnFile = (db: unknown): db is DrizzleOnFile =>
 
 async function waitUntilUnlocked(client: LibsqlClient): Promise<void> {
   for (let attempt = 1; ; attempt++) {
-    // Each time, as the client opens further connections by itself.
+    // Checked at each attempt, because the client may have opened a new connection.
     const { rows } = await client.execute('pragma busy_timeout');
     if (!rows[0]?.timeout) await client.execute(`pragma busy_timeout = ${SHORT_BUSY_TIMEOUT_MS}`);
     try {

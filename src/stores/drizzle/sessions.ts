@@ -12,7 +12,7 @@ function supportsUpdateInWith(): boolean {
   return major > 0 || minor >= 39;
 }
 
-/** The statements on sessions that differ between dialects. */
+/** Builds the session statements that differ between dialects. shared/touch-sql.ts explains how. */
 export function sessionStatements(
   { db, dialect, write }: DrizzleConnection,
   table: PgTable,

@@ -23,7 +23,7 @@ export interface DrizzleTables<TUserRow = object> {
   sessions: DrizzleTable;
 }
 
-/** What `drizzleStore` gives. Its users have every column of your table. */
+/** The result of `drizzleStore`. Its users have every column of your table. */
 export type DrizzleStore<TUserRow = object> = Store<UserWithColumns<TUserRow>>;
 
 /**
@@ -58,18 +58,18 @@ export function drizzleStore<TUserRow>(
   );
 }
 
-/** A replica may not have heard of a new user or of a logout yet. */
+/** Returns the primary database, because a read replica may lag behind a sign-up or a logout. */
 function primaryOf(db: unknown): DrizzleDatabase {
   if (!isObject(db) || typeof db.select !== 'function') {
     throw new ConfigError('The first argument of drizzleStore must be what `drizzle()` gave you.');
   }
-  // The cast holds as far as it is used: the builders of all three dialects have the same methods.
+  // The cast is safe: the store uses only methods that the dialect's query builder has.
   return (db.$primary ?? db) as DrizzleDatabase;
 }
 
 function tableIn(tables: unknown, name: keyof DrizzleTables): PgTable {
   const table = isObject(tables) ? tables[name] : undefined;
-  // The cast holds as that of the database does.
+  // The cast is safe: the tables of all three dialects have the members that the store reads.
   if (isTable(table)) return table as PgTable;
   throw new ConfigError(
     `drizzleStore needs a Drizzle table as \`${name}\`: drizzleStore(db, { users, accounts, sessions }).`,

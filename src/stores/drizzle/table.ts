@@ -17,7 +17,7 @@ import { isObject } from '../../json.js';
 import type { Column, Dialect, Row, Table, Where } from '../shared/table.js';
 import type { Write } from './libsql-file.js';
 
-/** PostgreSQL's types stand for those of all three dialects. */
+/** Drizzle has no type that covers all three dialects, so PostgreSQL's is used for each. */
 export type DrizzleDatabase = PgDatabase<PgQueryResultHKT>;
 
 export interface DrizzleConnection {
@@ -26,7 +26,7 @@ export interface DrizzleConnection {
   write: Write;
 }
 
-/** The cast holds: the store has checked at start-up that the columns it names are there. */
+/** The cast is safe: the store has checked at start-up that its columns exist. */
 export const columnOf = (table: PgTable, name: string) => getTableColumns(table)[name] as PgColumn;
 
 export function drizzleCondition(table: PgTable, where: Where) {
@@ -39,7 +39,9 @@ export function drizzleCondition(table: PgTable, where: Where) {
   return and(...conditions);
 }
 
-/** Runs a `select` past Drizzle's cache, if the app has one: a cached row could outlive a logout. */
+/**
+ * Turns Drizzle's cache off for a `select`. A cached session would still be found after a logout.
+ */
 export function uncached<TQuery extends object>(query: TQuery): TQuery {
   if ('$withCache' in query && typeof query.$withCache === 'function') query.$withCache(false);
   return query;
@@ -54,7 +56,7 @@ export function adaptDrizzleTable(
 
   const fields = dialect === 'sqlite' ? qualifiedColumns(db, table) : getTableColumns(table);
 
-  /** The store writes every time as a `Date`, which a column in `string` mode does not take. */
+  /** The shared code passes times as `Date`, which a column in `string` mode does not accept. */
   function withColumnTimes(row: Row): Row {
     const entries = Object.entries(row).map(([name, value]) => [
       name,
@@ -63,7 +65,9 @@ export function adaptDrizzleTable(
     return Object.fromEntries(entries);
   }
 
-  /** Drivers report a count in many ways, so rows are counted where the dialect can return them. */
+  /**
+   * Drivers report affected rows in different ways, so this counts returned rows, except on MySQL.
+   */
   async function count(
     query: PromiseLike<unknown> & { returning(fields: Row): PromiseLike<Row[]> },
   ) {

@@ -28,7 +28,7 @@ const filterOf = (where: Where) => ({
 });
 
 const COLUMN_TYPES: Record<string, Column> = {
-  // The client does not tell a column's length, and this is that of a plain `String` on MySQL.
+  // Prisma does not report a column's length. 191 is that of a plain `String` on MySQL.
   String: { type: 'text', maxLength: 191 },
   BigInt: { type: 'bigint' },
   Boolean: { type: 'boolean' },
@@ -48,7 +48,9 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     );
   }
 
-  /** A query that does not fit the schema fails each time, so it must not pass for an outage. */
+  /**
+   * A query that does not fit the schema fails every time, so it is a mistake and not an outage.
+   */
   function explainInvalidQuery(cause: unknown): never {
     if (!isPrismaValidationError(cause)) throw cause;
     throw new ConfigError(

@@ -16,7 +16,7 @@ export interface PrismaStoreOptions<TUsers extends string = string> extends Stor
   sessions?: string;
 }
 
-/** What `prismaStore` gives. Its users have every field of your model. */
+/** The result of `prismaStore`. Its users have every field of your model. */
 export type PrismaStore<TUserRow = object> = Store<UserWithColumns<TUserRow>>;
 
 /**
@@ -50,8 +50,9 @@ export function prismaStore<TClient extends object, TUsers extends string = 'use
 const SESSION_FIELDS = 6;
 
 /**
- * A soft delete hides a revoked session from reads, but `updateMany` may still count it, and the session
- * would live on. It needs a field of its own, so only a model with further fields pays for the read.
+ * A soft-delete extension hides a revoked session from reads, but `updateMany` may still count it,
+ * and the session would stay live. So this counts with a read. A soft delete needs a field of its
+ * own, so a model with no extra field skips that read.
  */
 function countingVisibleRows(sessions: Table): Table {
   if (Object.keys(sessions.columns).length <= SESSION_FIELDS) return sessions;
@@ -64,7 +65,10 @@ function countingVisibleRows(sessions: Table): Table {
   };
 }
 
-/** `updateMany` writes the same values to each row, so sessions share times that are this close. */
+/**
+ * `updateMany` writes the same values to every row. To save statements, sessions whose times are
+ * this close are updated together, and all get the latest of those times.
+ */
 const SHARED_WITHIN_MS = 1000;
 
 async function touchInGroups(sessions: Table, touches: Touch[]): Promise<string[]> {

@@ -7,16 +7,18 @@ import type { StoreOptions } from './options.js';
 import { type Row, type Tables, UNSTORABLE, type Where } from './table.js';
 import { timestampPlaceholders } from './user-rows.js';
 
-/** PostgreSQL indexes up to 2,704 bytes, and a code unit takes up to three. */
+/**
+ * An index entry in PostgreSQL has at most 2,704 bytes, and a UTF-16 code unit takes up to three.
+ */
 const MAX_INDEXED_LENGTH = 800;
-/** A duplicate can be gone by the time it is looked for, if its own login has been refused. */
+/** An insert is repeated if the row that it collided with is gone, as after an undone sign-up. */
 const MAX_CLAIM_ATTEMPTS = 5;
 
 /** The keys under which a person's account may be stored. */
 interface AccountKeys {
-  /** The subject as it is, unless no database could hold it. */
+  /** The subject unchanged. Undefined if no database could store it, or if it looks like a hash. */
   plain: AccountKey | undefined;
-  /** For a subject that the column would change, or that it takes for someone else's. */
+  /** A hash, for a subject that the column would alter or would confuse with someone else's. */
   hashed: AccountKey;
   /** A UUID that is the same at each login, for a table whose only unique column is `id`. */
   rowId: string;
@@ -40,13 +42,13 @@ async function accountKeysOf(person: BasicUser): Promise<AccountKeys> {
 
 export type Accounts = ReturnType<typeof createAccounts>;
 
-/** The table that says which user a provider's person is. */
+/** Reads and writes the accounts table, which maps a provider and a subject to a user. */
 export function createAccounts(
   { accounts, storesAnyText }: Tables,
   layout: Layout,
   options: StoreOptions,
 ) {
-  /** The rows that the database takes for these keys. Its collation may ignore case and accents. */
+  /** Returns the rows that match by the database's collation, which may ignore case and accents. */
   const findByCollation = async (keys: AccountKey[]): Promise<Row[]> =>
     keys.length === 0
       ? []
@@ -55,7 +57,7 @@ export function createAccounts(
           [layout.subject, 'in', [...new Set(keys.map(({ subject }) => subject))]],
         ]);
 
-  /** The rows that have exactly one of these keys, in the order of the keys. */
+  /** Returns the rows that have exactly one of these keys, in the order of the keys. */
   const exactMatches = (rows: Row[], keys: AccountKey[]): Row[] =>
     keys.flatMap(({ provider, subject }) =>
       rows.filter((row) => row[layout.provider] === provider && row[layout.subject] === subject),
@@ -63,7 +65,9 @@ export function createAccounts(
 
   const findExact = async (keys: AccountKey[]) => exactMatches(await findByCollation(keys), keys);
 
-  /** A column of unknown character set is trusted with ASCII alone. */
+  /**
+   * Whether the column can store the subject. If its character set is unknown, only ASCII is safe.
+   */
   function fits({ subject }: AccountKey): boolean {
     if (storesAnyText) return subject.length <= MAX_INDEXED_LENGTH;
     const { maxLength = MAX_INDEXED_LENGTH } = accounts.columns[layout.subject] ?? {};
@@ -74,7 +78,8 @@ export function createAccounts(
     userId,
     [layout.provider]: key.provider,
     [layout.subject]: key.subject,
-    // Better Auth has no unique index on the key, so it is this ID that stops a second row.
+    // Better Auth has no unique index on provider and subject. The primary key prevents a second
+    // row instead, because this ID is derived from them.
     ...(accounts.columns.id?.type === 'text' && { id: rowId }),
     ...(layout.isMigrated && accounts.columns.type && { type: 'oauth' }),
   });
@@ -83,7 +88,9 @@ export function createAccounts(
 
   const insertAlone = (row: Row) => accounts.insert(row, timestampPlaceholders(accounts));
 
-  /** Inserts the person's account, unless someone is first. Gives the ID of the user who has it. */
+  /**
+   * Inserts the person's account unless it exists. Returns the ID of the user that it belongs to.
+   */
   async function claim(userId: string, person: BasicUser, insert = insertAlone) {
     const keys = await accountKeysOf(person);
     let key = keys.plain && fits(keys.plain) ? keys.plain : keys.hashed;
@@ -99,8 +106,9 @@ export function createAccounts(
       const candidates = await findByCollation(candidateKeys(keys));
       const [account] = exactMatches(candidates, candidateKeys(keys));
       if (account) return String(account.userId);
-      // Only a row that the collation confuses with this one is a reason to use the other key. A row
-      // that reads do not show may be the person's own, and they would get a second user.
+      // Switch to the hash only if the collision is with a visible row, such as `ANN` for `ann`. A
+      // row that reads do not show may be the person's own, and the hash would then make a second
+      // user.
       if (candidates.length > 0) key = keys.hashed;
     }
     throw new ConfigError(
@@ -116,7 +124,10 @@ export function createAccounts(
       return (await accounts.find([['userId', '=', userId]])).length > 0;
     },
 
-    /** Puts a deleted row back. If other users have got its key since, they lose it: returns their IDs. */
+    /**
+     * Inserts a deleted account again. If a login has linked it to another user in the meantime, it
+     * moves back to its first user. Returns the IDs of the users who have lost it.
+     */
     async restore(account: Row): Promise<string[]> {
       await accounts.insert(account).catch((error) => {
         if (!reasonIf('duplicate', error)) throw error;
@@ -144,7 +155,7 @@ export function createAccounts(
       const oldAccount = (await findExact(oldMicrosoftKeysOf(person))).find((account) =>
         isSameTenant(account, person, options.microsoftTenant),
       );
-      // `sub` changes with the app's client ID, and our own key does not.
+      // Add an account under our own key, because `sub` changes with the app's client ID.
       return oldAccount && claim(String(oldAccount.userId), person);
     },
   };

@@ -10,7 +10,10 @@ export function createDeleteUser(tables: Tables, accounts: Accounts, sessions: S
   const ofUser = (id: string): Where => [['userId', '=', id]];
   const exists = async (id: string) => (await findByIds(users, [id])).length > 0;
 
-  /** Only the database knows its foreign keys, so this offers it an expired session of no user. */
+  /**
+   * An adapter cannot list foreign keys. So this inserts an expired session for a user who does not
+   * exist, and sees whether the database refuses it.
+   */
   async function sessionsHaveForeignKey(): Promise<boolean> {
     const id = crypto.randomUUID();
     try {
@@ -31,8 +34,9 @@ export function createDeleteUser(tables: Tables, accounts: Accounts, sessions: S
   }
 
   /**
-   * A foreign key has refused the deletion. It may be that of the accounts or the sessions, so this
-   * removes those and tries again. If it was one of the app's own, the user gets everything back.
+   * Called when a foreign key has blocked the deletion. That key may be on the accounts or the
+   * sessions, so this deletes those rows and tries again. If it still fails, the key is on one of
+   * the app's own tables, and the deleted rows are restored.
    */
   async function deleteWithoutCascade(id: string): Promise<void> {
     const mustEndSessions = await sessionsHaveForeignKey();
@@ -49,7 +53,7 @@ export function createDeleteUser(tables: Tables, accounts: Accounts, sessions: S
       for (const session of ownSessions) {
         if (endedIds.includes(String(session.id))) await tables.sessions.insert(session);
       }
-      // A login in the meantime found no account, and made a new user.
+      // Delete the users that logins have made while the accounts were missing.
       for (const otherId of otherIds) {
         if (!(await accounts.hasAny(otherId))) await users.delete(withId(otherId));
       }
@@ -57,7 +61,10 @@ export function createDeleteUser(tables: Tables, accounts: Accounts, sessions: S
     }
   }
 
-  /** The user goes first, so that nothing is lost if the app's own rows refer to them. */
+  /**
+   * Deletes the user's row first, so that nothing is lost if a foreign key of the app's blocks
+   * that.
+   */
   return async function deleteUser(id: string): Promise<boolean> {
     const existed = await exists(id);
     if (existed) {

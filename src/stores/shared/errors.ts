@@ -1,7 +1,10 @@
 import { lastLineOf } from '../../compat/prisma-error-text.js';
 import { causesOf } from '../../core/errors.js';
 
-/** How PostgreSQL, MySQL, Prisma and SQLite say each thing. Some drivers pass on only the message. */
+/**
+ * The codes and messages for each kind of error, from PostgreSQL, MySQL, Prisma and SQLite. The
+ * messages are needed because some drivers drop the code.
+ */
 const ERROR_SIGNATURES = {
   duplicate: {
     codes: ['23505', 'ER_DUP_ENTRY', 'P2002'],
@@ -29,10 +32,11 @@ const ERROR_SIGNATURES = {
   abortedTransaction: { codes: ['25P02'], message: /current transaction is aborted/ },
 };
 
-/** The database's own words if the error is of this kind, from under whatever has wrapped it. */
+/** Returns the database's message if the error, or one of its causes, is of this kind. */
 export function reasonIf(kind: keyof typeof ERROR_SIGNATURES, error: unknown): string | undefined {
   const { codes, message }: { codes: string[]; message: RegExp } = ERROR_SIGNATURES[kind];
-  // Drizzle's wrapper quotes the statement's values, which could spell any of the messages.
+  // Skip Drizzle's own error. Its message quotes the statement's parameters, so a user named "no
+  // such table" would match.
   const causes = causesOf(error).filter((cause) => !Array.isArray(cause.params));
   const found = causes.findLast(
     (cause) => codes.includes(String(cause.code)) || message.test(lastLineOf(cause)),

@@ -6,8 +6,8 @@ const MAX_STATEMENT_ATTEMPTS = 12;
 const MAX_PAUSE_MS = 100;
 
 /**
- * Runs a statement again if the database has rolled it back in favour of another, as PostgreSQL
- * does above `read committed`.
+ * Runs a statement again after a deadlock or a serialization failure. PostgreSQL has the latter at
+ * isolation levels above `read committed`.
  */
 export async function withRetries<T>(statement: () => Promise<T>): Promise<T> {
   let conflict: unknown;
@@ -15,7 +15,8 @@ export async function withRetries<T>(statement: () => Promise<T>): Promise<T> {
     try {
       return await statement();
     } catch (error) {
-      // Inside the app's own transaction, only the app can try again.
+      // The conflict has aborted a transaction that the app began, and only the app can repeat
+      // that.
       if (conflict && reasonIf('abortedTransaction', error)) break;
       if (!reasonIf('contention', error)) throw error;
       conflict = error;
@@ -26,7 +27,9 @@ export async function withRetries<T>(statement: () => Promise<T>): Promise<T> {
   throw conflict;
 }
 
-/** Gives every statement its retries, and an error that names the fix if the schema is wrong. */
+/**
+ * Wraps every statement, so that conflicts are retried and a wrong schema is reported with its fix.
+ */
 export function guardTables(tables: Tables): Tables {
   function explainSchemaError(cause: unknown): never {
     const missing = reasonIf('missing', cause);

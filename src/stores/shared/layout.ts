@@ -2,17 +2,21 @@ import { assertConfig, ConfigError } from '../../core/errors.js';
 import { warnOnce } from '../../core/log.js';
 import { type Column, normalizeName, type Table, type Tables } from './table.js';
 
-/** Whose tables these are, which shows in what the accounts table calls a person's key. */
+/**
+ * The differences between our own tables and those of Auth.js and Better Auth. `provider` and
+ * `subject` are the names of the two columns that identify a person in the accounts table.
+ */
 export interface Layout {
   provider: string;
   subject: string;
   /**
-   * Tables from another library keep its rules: an address belongs to one user, and a login does
-   * not overwrite a profile, which the person may have edited.
+   * True for the tables of Auth.js or Better Auth, whose rules the store keeps: an address belongs
+   * to one user, and a login does not overwrite a profile, which the user may have edited.
    */
   isMigrated: boolean;
 }
 
+/** Identifies a person in the accounts table. */
 export interface AccountKey {
   provider: string;
   subject: string;
@@ -34,7 +38,9 @@ const OPTIONAL_USER_COLUMNS = [
   'roles',
 ];
 
-/** Refuses tables that the store cannot work on, by the name of the column. */
+/**
+ * Returns the tables' layout. Throws an error that names the column if one is missing or unusable.
+ */
 export function detectLayout({ users, accounts, sessions }: Tables): Layout {
   const layout = [AUTH_JS, BETTER_AUTH].find(({ subject }) => subject in accounts.columns) ?? OURS;
   requireColumns(users, 'text', ['id']);
@@ -57,7 +63,7 @@ function requireRoomForId(table: Table, name: string): void {
   );
 }
 
-/** A key such as `first_name` would stay empty. */
+/** The store fills `firstName`, so a column that the schema calls `first_name` would stay empty. */
 function warnOfOtherSpellings({ name: table, columns }: Table): void {
   for (const key of Object.keys(columns)) {
     const expected = OPTIONAL_USER_COLUMNS.find(

@@ -1,5 +1,6 @@
-// Auth.js and Better Auth store a Microsoft account by its `sub` or `oid`, where we use `<tid>:<oid>`.
-// Those claims identify a person only within one tenant, so an old row must be of the token's tenant.
+// Auth.js and Better Auth store a Microsoft account under its `sub` or `oid` claim, and we store it
+// under `<tid>:<oid>`. The first two are unique only within a tenant, so an old row matches only if
+// it is from the same tenant as the token.
 
 import { decodeJwt } from 'jose';
 import { lowerAscii } from '../../common/ascii-case.js';
@@ -9,10 +10,13 @@ import { textOf } from '../../json.js';
 import type { AccountKey } from './layout.js';
 import type { Row } from './table.js';
 
-/** What we, Better Auth and Auth.js call Microsoft. Only the app's own verifier can have such a name. */
+/**
+ * The provider names that this package, Better Auth and Auth.js use for Microsoft. A token cannot
+ * choose its provider name: the app's verifier sets it.
+ */
 const MICROSOFT_NAMES = ['microsoft', 'microsoft-entra-id', 'azure-ad'];
 
-/** The keys under which the old library may have stored this person. */
+/** Returns the keys under which Auth.js or Better Auth may have stored this person. */
 export function oldMicrosoftKeysOf({
   identityProvider,
   subject,
@@ -25,7 +29,10 @@ export function oldMicrosoftKeysOf({
   return MICROSOFT_NAMES.flatMap((provider) => subjects.map((id) => ({ provider, subject: id })));
 }
 
-/** Both libraries save the ID token in the row, and verified it or got it straight from Microsoft. */
+/**
+ * Both libraries save the ID token in the row. Its signature needs no check here, because they
+ * verified it or received it directly from Microsoft.
+ */
 function tenantInToken(account: Row): string | null {
   try {
     return textOf(decodeJwt(String(account.id_token ?? account.idToken)).tid);
@@ -34,7 +41,7 @@ function tenantInToken(account: Row): string | null {
   }
 }
 
-/** Throws if the row's tenant is unknown, as the person would otherwise get a second user unnoticed. */
+/** Throws if the row's tenant is unknown. Returning false would silently make a second user. */
 export function isSameTenant(account: Row, person: BasicUser, microsoftTenant?: string): boolean {
   const tenant = tenantInToken(account) ?? microsoftTenant;
   assertConfig(

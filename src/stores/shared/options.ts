@@ -3,8 +3,8 @@ import { assertConfig } from '../../core/errors.js';
 /** Options for a store on your own tables. */
 export interface StoreOptions {
   /**
-   * Gives a stored address as `user.email` even if the row's `emailVerified` is empty or false. Set it
-   * only if nobody can have put another person's address into the table. By default `false`.
+   * Uses a stored address as `user.email` even if the row's `emailVerified` is empty or false. Set
+   * it only if nobody can have put another person's address into the table. By default `false`.
    */
   trustStoredEmail?: boolean | undefined;
   /**

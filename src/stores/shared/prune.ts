@@ -2,16 +2,21 @@ import { withTimeout } from '../../core/limits.js';
 import { warn } from '../../core/log.js';
 import type { Table, Where } from './table.js';
 
-// Pruning walks the primary key a page at a time. An index on the expiry would find the rows
-// sooner, but every touch would have to rewrite it.
+// Deletes expired sessions. It scans the table in the order of the primary key, a page at a time.
+// An index on `expiresAt` would find them sooner, but would have to be updated whenever a session
+// is extended.
 
 const PAGE_SIZE = 500;
 const STEP_INTERVAL_MS = 60_000;
-/** If this share of the rows had run out, the next login takes the next step with no pause. */
+/**
+ * If more than this share of a page had expired, the next login prunes too, without the interval.
+ */
 const BACKLOG_SHARE = 0.1;
-/** Instances' clocks differ a little. */
+/** A session is kept this long after it expires, because the servers' clocks differ a little. */
 const GRACE_MS = 1000;
-/** How long a login waits for a step. It waits at all because a serverless host stops what is left. */
+/**
+ * How long a login waits for pruning. A serverless host may stop work that outlasts the response.
+ */
 const MAX_WAIT_MS = 100;
 
 export function createPruning(sessions: Table) {
@@ -30,7 +35,7 @@ export function createPruning(sessions: Table) {
   let dueAt = 0;
 
   async function pruneNextPages(now: number): Promise<void> {
-    // Short-lived instances would never get past the first page if all began there.
+    // Start at a random ID. Otherwise short-lived instances would all prune only the first page.
     const start = position ?? crypto.randomUUID();
     const pages = [await prunePage(start, now - GRACE_MS)];
     if (start && !pages[0]?.next) pages.push(await prunePage('', now - GRACE_MS));
@@ -39,7 +44,7 @@ export function createPruning(sessions: Table) {
   }
 
   return {
-    /** Never fails. */
+    /** Called at each login. It never rejects, so a failure to prune does not fail the login. */
     async stepIfDue(now: number): Promise<void> {
       if (now < dueAt) return;
       dueAt = now + STEP_INTERVAL_MS;

@@ -1,4 +1,6 @@
-/** Gives a function that runs one task at a time, in the order asked. A failure stops no later one. */
+/**
+ * Returns a function that runs tasks one at a time, in order. A failed task does not stop the next.
+ */
 export function createSerialQueue(): <T>(task: () => Promise<T>) => Promise<T> {
   let last: Promise<unknown> = Promise.resolve();
   return (task) => {

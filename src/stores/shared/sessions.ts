@@ -19,11 +19,13 @@ import {
 
 /** The `sessions` of a store. */
 export interface StoreSessions extends SessionStore {
-  /** Deletes all sessions that have run out, and tells how many. Logins do this bit by bit. */
+  /**
+   * Deletes all expired sessions, and returns their number. Logins also do this, a few at a time.
+   */
   prune: () => Promise<number>;
 }
 
-/** Drivers give a 64-bit integer as a number, a string or a `bigint`. */
+/** Drivers return a 64-bit integer as a number, a string or a `bigint`. */
 const sessionOf = (row: Row): StoredSession => ({
   id: String(row.id),
   userId: String(row.userId),
@@ -33,7 +35,7 @@ const sessionOf = (row: Row): StoredSession => ({
   userAgent: textOf(row.userAgent),
 });
 
-/** A `Duration` such as `'1.5ms'` gives fractions, which an integer column refuses. */
+/** A duration such as `'1.5ms'` leads to fractions, which an integer column refuses. */
 const wholeTimes = ({ lastSeenAt, expiresAt }: Omit<Touch, 'id'>) => ({
   lastSeenAt: Math.ceil(lastSeenAt),
   expiresAt: Math.ceil(expiresAt),
@@ -46,7 +48,7 @@ export function createStoreSessions(tables: Tables): StoreSessions {
   async function touch(id: string, times: Omit<Touch, 'id'>): Promise<boolean> {
     if ((await sessions.update([['id', '=', id]], wholeTimes(times))) > 0) return true;
     if (dialect === 'postgres' || dialect === 'sqlite') return false;
-    // MySQL may not count a row that has these times already.
+    // MySQL may report 0 rows if the row had these times already, so check whether it exists.
     return (await findByIds(sessions, [id])).length > 0;
   }
 
@@ -86,7 +88,8 @@ export function createStoreSessions(tables: Tables): StoreSessions {
       const found = await sessions.find(where).catch(noRowsIfMalformedId);
       const own = found.filter((row) => row.userId === userId);
       const revoked = [];
-      // By primary key, so that MySQL locks the rows in the same order as a batch of touches does.
+      // Delete by primary key, so that MySQL locks the rows in the same order as `touchMany` does.
+      // Different orders could deadlock.
       for (const ids of inChunks(idsOf(own))) {
         if ((await sessions.delete([['id', 'in', ids]])) > 0) revoked.push(...ids);
       }

@@ -14,7 +14,7 @@ export interface Store<TUser extends User = User> {
   sessions: StoreSessions;
 }
 
-/** All that a store does, on the tables of any adapter. */
+/** Builds `users` and `sessions` on the tables of any adapter. */
 export function createStore<TUser extends User = User>(
   adapted: Tables,
   options: StoreOptions = {},
@@ -24,6 +24,7 @@ export function createStore<TUser extends User = User>(
   const tables = guardTables(adapted);
   const sessions = createStoreSessions(tables);
   const users = createStoreUsers(tables, layout, options, sessions);
-  // The cast holds: a user has every column of its row, which is what the adapter's type adds.
+  // The cast is safe: `TUser` adds only the app's own columns, and a user has every column of its
+  // row.
   return { users: users as StoreUsers<TUser>, sessions };
 }

@@ -1,14 +1,17 @@
 import type { Touch } from '../../features/revocation/types.js';
 import { reasonIf } from './errors.js';
 
-// What an adapter gives the shared logic. Each method is one statement and needs no transaction.
+// The interface between the logic in this folder and an adapter for Kysely, Drizzle or Prisma. Each
+// method of `Table` is one SQL statement, and needs no transaction.
 
 export type Dialect = 'postgres' | 'mysql' | 'sqlite';
 
-/** Keyed by the names that the code uses, such as `userId`, whatever the database calls them. */
+/** A row's keys are the names in the code, such as `userId`, whatever the database calls them. */
 export type Row = Record<string, unknown>;
 
-/** All conditions must hold. MySQL's `=` may ignore case, accents and trailing spaces. */
+/**
+ * Conditions that are joined with `and`. MySQL's `=` may ignore case, accents and trailing spaces.
+ */
 export type Where = (
   | [column: string, operator: '=' | '>' | '<=', value: string | number]
   | [column: string, operator: 'in', values: string[]]
@@ -26,41 +29,48 @@ export interface Column {
 }
 
 export interface Table {
-  /** For messages. */
+  /** Used in error messages. */
   name: string;
   columns: Record<string, Column>;
   find(where: Where, options?: FindOptions): Promise<Row[]>;
-  /** `standIns` has values for columns that `row` leaves out, in case the table requires them. */
+  /**
+   * `placeholders` are used only for columns that are required, have no default and are not in
+   * `row`.
+   */
   insert(row: Row, placeholders?: Row): Promise<void>;
-  /** Gives the number of rows. MySQL may count only those whose values have changed. */
+  /** Returns the number of rows. MySQL may count only those whose values have changed. */
   update(where: Where, values: Row): Promise<number>;
   delete(where: Where): Promise<number>;
 }
 
 export interface Tables {
-  /** Left out by an adapter that cannot tell. */
+  /** Undefined on Prisma, whose client does not report it. */
   dialect?: Dialect;
   users: Table;
   accounts: Table;
   sessions: Table;
-  /** How the app gets a missing table or column into its database. */
+  /** The advice that ends the error about a missing table or column. */
   howToMigrate: string;
-  /** Whether a subject of any script, and of some length, is sure to be stored as it is. */
+  /**
+   * True if the accounts table stores any Unicode subject unchanged, with no limit on its column.
+   */
   storesAnyText?: boolean;
-  /** Whether the store's own foreign keys are known never to keep a user from being deleted. */
+  /** True if accounts and sessions are known never to block the deletion of their user. */
   hasCascadingKeys?: boolean;
-  /** Writes each session's times, and gives the IDs of those that are there. */
+  /** Updates each session's times, and returns the IDs of the sessions that exist. */
   touchMany(touches: Touch[]): Promise<string[]>;
-  /** Deletes sessions and gives their IDs in one statement, where the database can. */
+  /** Deletes sessions and returns their IDs. Only a database with `delete … returning` has it. */
   deleteSessions?: ((where: Where) => Promise<string[]>) | undefined;
-  /** Gives a way to insert a user and their first account, or neither, if the driver has one. */
+  /**
+   * Returns a function that inserts a user and their first account atomically, if the driver can.
+   */
   atomicInsert?(): Promise<((user: Row, account: Row) => Promise<void>) | undefined>;
 }
 
-/** Drivers refuse or replace a NUL and half a surrogate pair. */
+/** Matches a NUL or half of a surrogate pair. Drivers refuse these, or replace them. */
 export const UNSTORABLE = /[\0\p{Surrogate}]/gu;
 
-/** An empty value is one that the provider omitted. */
+/** Removes the characters that cannot be stored. Returns null if nothing is left. */
 export const storable = (text: string | null | undefined): string | null =>
   text?.replace(UNSTORABLE, '') || null;
 
@@ -75,13 +85,16 @@ export function inChunks<T>(items: T[]): T[][] {
   return chunks;
 }
 
-/** PostgreSQL throws when a UUID column is compared with other text. No row has such an ID. */
+/**
+ * PostgreSQL throws when a UUID column is compared with text that is no UUID. No row can have such
+ * an ID, so this turns that error into an empty result.
+ */
 export function noRowsIfMalformedId(error: unknown): never[] {
   if (reasonIf('malformedId', error)) return [];
   throw error;
 }
 
-/** The rows whose `id` is exactly one of `ids`, whatever the column's collation. */
+/** Returns the rows whose `id` is exactly one of `ids`, even if the column ignores case. */
 export async function findByIds(table: Pick<Table, 'find'>, ids: string[]): Promise<Row[]> {
   const finding = table.find([['id', 'in', ids]]);
   const rows = await (ids.length === 1 ? finding.catch(noRowsIfMalformedId) : finding);
@@ -92,5 +105,5 @@ export const withId = (id: unknown): Where => [['id', '=', String(id)]];
 
 export const idsOf = (rows: { id?: unknown }[]): string[] => rows.map((row) => String(row.id));
 
-/** A column's name, whatever its case style. */
+/** Makes `first_name`, `first-name` and `firstName` compare as equal. */
 export const normalizeName = (name: string): string => name.replace(/[_-]/g, '').toLowerCase();

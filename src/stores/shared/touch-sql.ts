@@ -1,13 +1,15 @@
 import type { Touch } from '../../features/revocation/types.js';
 
-// The parts of a statement that touches many sessions, for Kysely and Drizzle alike.
+// SQL fragments that update the times of many sessions in one statement, for Kysely and Drizzle.
+// Updating a session's `lastSeenAt` and `expiresAt` is called a touch.
 //
-// - PostgreSQL skips rows that are locked, so a batch never waits and cannot deadlock. Whoever holds
-//   such a row is touching or deleting it. The same statement reads which sessions are there.
-// - MySQL locks in the order of the primary key, and needs a second statement to read the IDs.
-// - SQLite joins a list of values. That binds each ID once, which keeps within D1's limit.
+// - PostgreSQL skips locked rows, so a batch never waits and cannot deadlock. Skipping is safe, as
+//   the other transaction is touching or deleting that row. The same statement reads which sessions
+//   exist.
+// - MySQL locks rows in the order of the primary key, and needs a second statement to read the IDs.
+// - SQLite joins a `values` list. That binds each ID once, and so stays within D1's 100 parameters.
 
-/** What the `sql` tags of both libraries can do. */
+/** The methods that the `sql` tags of Kysely and Drizzle have in common. */
 export interface SqlTag<TSql> {
   (strings: TemplateStringsArray, ...values: unknown[]): TSql;
   raw(text: string): TSql;
@@ -17,7 +19,7 @@ export interface SqlTag<TSql> {
 /** `BigInt` throws on anything but a whole number, so nothing else can get into the statement. */
 const literal = <TSql>(sql: SqlTag<TSql>, time: number) => sql.raw(BigInt(time).toString());
 
-/** Each session's new times, as expressions of its `id` column. */
+/** Returns `case id when … then … end` for each of the two times. */
 export function timesAsCaseExpressions<TSql>(sql: SqlTag<TSql>, id: unknown, touches: Touch[]) {
   function choose(time: 'lastSeenAt' | 'expiresAt'): TSql {
     const cases = touches.map((touch) => sql`when ${touch.id} then ${literal(sql, touch[time])}`);
@@ -26,7 +28,7 @@ export function timesAsCaseExpressions<TSql>(sql: SqlTag<TSql>, id: unknown, tou
   return { lastSeenAt: choose('lastSeenAt'), expiresAt: choose('expiresAt') };
 }
 
-/** The touches as a table, which must be given the name `touches`, and its columns. */
+/** Returns a `values` list and references to its columns. The caller must alias it as `touches`. */
 export function touchesAsTable<TSql>(sql: SqlTag<TSql>, touches: Touch[]) {
   const rows = touches.map(
     ({ id, lastSeenAt, expiresAt }) =>

@@ -7,13 +7,13 @@ import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';
 import { type Row, storable, type Table } from './table.js';
 
-// How the stand-ins for an address end. No mail can reach `.invalid`.
+// The endings of placeholder addresses. No mail can be delivered to `.invalid` (RFC 2606).
 /** For a person with no address, in a table that requires one. */
 const NO_ADDRESS = '@no-address.invalid';
 /** For a new user, until their first login has written the real address. */
 const UNFINISHED = '@unfinished.invalid';
 
-/** Stand-ins for the times that some tables require, such as Better Auth's. */
+/** Returns the present time for the timestamps that some tables require, such as Better Auth's. */
 export function timestampPlaceholders({ columns }: Table): Row {
   const now = (name: string) => (columns[name]?.type === 'bigint' ? Date.now() : new Date());
   return { createdAt: now('createdAt'), updatedAt: now('updatedAt') };
@@ -29,14 +29,14 @@ export const hasAddress = (row: Row, email: string): boolean =>
 
 /** What a login writes to a user's row. */
 interface LoginChanges {
-  /** A new address. It is apart from the rest, as another user may hold it. */
+  /** A new address. It is written by itself, because another user may have it already. */
   address: Row;
   /** Marks the stored address as verified, if the provider has just verified that same address. */
   verification?: Row | undefined;
   rest: Row;
 }
 
-/** Translates between a person, a row of the user table with whatever columns it has, and a user. */
+/** Converts a person to a row, and a row to a user, for whichever columns the user table has. */
 export function createUserRows(table: Table, { isMigrated }: Layout, options: StoreOptions) {
   const { columns } = table;
   const hasTextColumn = (name: string) => columns[name]?.type === 'text';
@@ -48,11 +48,14 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
     );
   }
 
-  /** A table without the column has only addresses that the store wrote, or that the app answers for. */
+  /** In a table without `emailVerified`, every address counts as verified. */
   const isVerified = (row: Row): boolean =>
     !columns.emailVerified || (canVerify && Boolean(row.emailVerified));
 
-  /** Returns null unless the column can store the value unchanged. An altered address is someone else's. */
+  /**
+   * Returns null unless the column can store the value unchanged. A truncated URL is useless, and a
+   * truncated address may be someone else's.
+   */
   function wholeOrNull(name: string, text: string | null | undefined): string | null {
     const value = storable(text);
     if (!value || value !== text) return null;
@@ -62,7 +65,7 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
   const truncated = (name: string, text: string | null) =>
     storable(text?.slice(0, columns[name]?.maxLength));
 
-  /** What the provider says of the person, for each column that the table has. */
+  /** Returns the person's profile as values for those columns that the table has. */
   function profileColumns(person: BasicUser): Row {
     const name = [person.firstName, person.lastName].filter(Boolean).join(' ');
     const values = {
@@ -98,7 +101,10 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
     ...verifiedColumn('email' in profile),
   });
 
-  /** Prisma does not tell which fields are lists, but a row does. */
+  /**
+   * Prisma does not always report that a field is a list, so the row's present value is checked
+   * too.
+   */
   function rolesValue(roles: readonly string[], row: Row): unknown {
     const type = Array.isArray(row.roles) ? 'list' : columns.roles?.type;
     if (type === 'text') return JSON.stringify(roles);
@@ -112,7 +118,7 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
 
   function rolesIn(row: Row): string[] {
     try {
-      // MariaDB gives a JSON column as text.
+      // MariaDB returns a JSON column as text.
       const roles = typeof row.roles === 'string' ? JSON.parse(row.roles) : (row.roles ?? []);
       if (Array.isArray(roles) && roles.every((role) => typeof role === 'string')) return roles;
     } catch {}
@@ -127,13 +133,13 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
     newRow,
     isUnfinished,
 
-    /** As `newRow`, with a stand-in for the address. */
+    /** Like `newRow`, but with a placeholder for the address. */
     unfinishedRow(id: string, { email, ...profile }: Row): Row {
       const row = newRow(id, profile);
       return email ? { ...row, email: placeholderAddress(id, UNFINISHED) } : row;
     },
 
-    /** For columns that are required and have no default. Any other is left to its default. */
+    /** Values for the columns that are required and have no default. */
     placeholders: (id: string): Row => ({
       email: placeholderAddress(id, NO_ADDRESS),
       name: '',
@@ -157,7 +163,7 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
       return { address: {}, verification: isNowVerified ? verifiedColumn(true) : undefined, rest };
     },
 
-    /** The app's own columns come along, for `claims` to pick from. */
+    /** The user includes the app's own columns, so that `claims` can pick from them. */
     userOf(row: Row): User {
       const [first, ...others] = hasTextColumn('firstName')
         ? []
@@ -168,7 +174,7 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
         email: options.trustStoredEmail || isVerified(row) ? addressIn(row) : null,
         firstName: textOf(row.firstName) ?? first ?? null,
         lastName: textOf(row.lastName) ?? textOf(others.join(' ')),
-        // A session knows its own provider, so a table need not.
+        // The column is optional, because each session records the provider of its own login.
         identityProvider: textOf(row.identityProvider) ?? 'unknown',
         roles: rolesIn(row),
       };

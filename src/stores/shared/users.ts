@@ -1,6 +1,11 @@
-// A first login needs no transaction. It inserts the user with a stand-in for the address, then the
-// account, and then writes the address. So a crash leaves no row that holds an address and cannot be
-// signed in to, and whichever login finds the stand-in finishes the work.
+// A first login needs no transaction. It takes three steps:
+//
+// 1. Insert the user, with a placeholder for the e-mail address. Such a row is "unfinished".
+// 2. Insert the account, which links the person at the provider to that user.
+// 3. Write the real address.
+//
+// A crash before step 2 leaves a row that nobody can sign in to, but that row does not take up the
+// address. After a crash before step 3, the person's next login finishes the row.
 
 import { TRPCError } from '@trpc/server';
 import { lowerAscii } from '../../common/ascii-case.js';
@@ -22,9 +27,11 @@ export interface StoreUsers<TUser extends User = User> extends UsersService<TUse
   getOrCreateUser: Method<(person: BasicUser) => Promise<TUser>>;
   getUser: Method<(id: string) => Promise<TUser | null>>;
   linkIdentity: Method<(userId: string, person: BasicUser) => Promise<boolean>>;
-  /** Replaces the user's roles. Gives `false` if there is no such user. */
+  /** Replaces the user's roles. Returns `false` if there is no such user. */
   setRoles: Method<(id: string, roles: readonly string[]) => Promise<boolean>>;
-  /** Deletes the user with their identities and sessions. Gives `false` if there is no such user. */
+  /**
+   * Deletes the user with their identities and sessions. Returns `false` if there is no such user.
+   */
   deleteUser: Method<(id: string) => Promise<boolean>>;
 }
 
@@ -35,7 +42,7 @@ const addressTakenError = () =>
       'An account with this email address exists already. Sign in the way you did before, and then link this provider.',
   });
 
-/** A login starts again if its user is deleted under it, but not without end. */
+/** A login starts again if its user is deleted while it runs. */
 const MAX_LOGIN_ATTEMPTS = 3;
 
 export function createStoreUsers(
@@ -55,7 +62,10 @@ export function createStoreUsers(
     return candidates.some((row) => row.id !== id && hasAddress(row, email));
   }
 
-  /** Tables from another library allow one user for each address, but not all have an index for that. */
+  /**
+   * Auth.js and Better Auth allow one user for each address, but not every table has a unique
+   * index.
+   */
   const isTakenInMigratedTable = async (id: unknown, person: BasicUser) =>
     layout.isMigrated && (await hasOtherUserWithAddress(id, person));
 
@@ -70,7 +80,10 @@ export function createStoreUsers(
     }
   }
 
-  /** A taken address refuses a new user, and is left out for a known one. */
+  /**
+   * If another user has the address, a sign-up is undone and fails. An existing user signs in
+   * without the change.
+   */
   async function writeAddress(row: Row, person: BasicUser, address: Row): Promise<void> {
     if (!rows.isUnfinished(row)) {
       if (!(await isTakenInMigratedTable(row.id, person))) await writeUnlessDuplicate(row, address);
@@ -93,16 +106,19 @@ export function createStoreUsers(
     for (const [name, value] of entries) await writeUnlessDuplicate(row, { [name]: value });
   }
 
-  /** Brings the row up to date, and returns it unless it has just been deleted. */
+  /**
+   * Writes the person's profile to the row. Returns the new row, or undefined if it was just
+   * deleted.
+   */
   async function applyLogin(row: Row, person: BasicUser): Promise<Row | undefined> {
     const { address, verification, rest } = rows.changesTo(row, person);
     if (Object.keys({ ...address, ...verification, ...rest }).length === 0) return row;
     if (address.email) await writeAddress(row, person, address);
-    // The address is in the condition, in case the user has edited it since it was read.
+    // The condition includes the address, because the user may have changed it since it was read.
     if (verification)
       await users.update([...withId(row.id), ['email', '=', String(row.email)]], verification);
     await writeProfile(row, rest);
-    // Read again, as the app's own columns may depend on these.
+    // Read the row again, because triggers or generated columns may have changed with it.
     const [updated] = await findByIds(users, [String(row.id)]);
     if (updated && rows.isUnfinished(row) && rows.isUnfinished(updated)) {
       throw new ConfigError(
@@ -112,13 +128,16 @@ export function createStoreUsers(
     return updated;
   }
 
-  /** Takes a first login back. The account goes first, so that no other login revives the user. */
+  /** Deletes the account first. Otherwise another login could find it and insert the user again. */
   async function undoSignUp(id: string): Promise<void> {
     await tables.accounts.delete([['userId', '=', id]]);
     await users.delete(withId(id));
   }
 
-  /** Returns the database's reason if a unique index refuses the row even without names and picture. */
+  /**
+   * Inserts a user with a placeholder address. If a unique index refuses the row, it tries again
+   * without the names and the picture. If that is refused too, it returns the database's message.
+   */
   async function insertUnfinished(id: string, person: BasicUser): Promise<string | undefined> {
     const nameless = { ...person, firstName: null, lastName: null, picture: '' };
     let duplicateReason: string | undefined;
@@ -137,30 +156,32 @@ export function createStoreUsers(
     return duplicateReason;
   }
 
-  /** The row of the user whom an account points to, unless both have just been deleted. */
+  /** Returns the row of the account's user, or undefined if both have just been deleted. */
   async function ownerRow(id: string, person: BasicUser): Promise<Row | undefined> {
     const [row] = await findByIds(users, [id]);
     if (row || (await accounts.userIdOf(person)) !== id) return row;
-    // The user was deleted where no foreign key took the account along, and starts afresh.
+    // The user was deleted, but no foreign key deleted the account with it. Insert the user again.
     await insertUnfinished(id, person);
     const [fresh] = await findByIds(users, [id]);
     if ((await accounts.userIdOf(person)) !== id) {
-      // `deleteUser` was still at work. A row with no account would keep its address from the person.
+      // `deleteUser` has now deleted the account too. If the new row stayed, nobody could sign in
+      // to it, and its address would block the person's next sign-up.
       await deleteIfNoAccount(id);
       return undefined;
     }
-    // The row is there, but the app hides it, as a soft delete does.
+    // The row exists, but the app hides it from reads, for example with a soft delete.
     if (!fresh) throw new TRPCError({ code: 'FORBIDDEN', message: 'This account is closed.' });
     return fresh;
   }
 
   /**
-   * Inserts a user and their account, and gives the ID of the account's user. If another login was
-   * first, nothing of this one is left.
+   * Inserts a user and their account, and returns the user's ID. If a concurrent login of the same
+   * person inserts the account first, it returns that user's ID and leaves no row of its own.
+   * Returns undefined if the table is a migrated one, and someone else has the address.
    */
   async function signUp(person: BasicUser): Promise<string | undefined> {
     const id = crypto.randomUUID();
-    // The holder may be the same person, whose other login has just finished.
+    // The user with this address may be the same person, if a concurrent login has just finished.
     if (await isTakenInMigratedTable(id, person)) return accounts.userIdOf(person);
     const insertTogether = await tables.atomicInsert?.();
     if (insertTogether) {
@@ -177,7 +198,8 @@ export function createStoreUsers(
       if (ownerId !== id) await users.delete(withId(id));
       return ownerId;
     } catch (error) {
-      // The account may be in although its answer was lost. The first error is the one to report.
+      // The insert may have succeeded although its response was lost, so look for the account
+      // before deleting the user. A failure of this clean-up must not hide the first error.
       await deleteIfNoAccount(id).catch(() => {});
       throw error;
     }
@@ -208,7 +230,8 @@ export function createStoreUsers(
         const row = found && (await applyLogin(found, person));
         if (row) return { ...rows.userOf(row), identityProvider: person.identityProvider };
       }
-      // So many deletions in a row come from the person's other logins, each refused for its address.
+      // The user was deleted at every attempt. That happens when concurrent logins of this person
+      // each find the address taken, and undo the sign-up.
       throw addressTakenError();
     },
 

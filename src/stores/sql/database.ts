@@ -11,9 +11,9 @@ export interface AppDatabase {
 
 export interface SqlDatabase extends Runner {
   dialect: Dialect;
-  /** What the app gave to `withSchema`. */
+  /** The schema that the app has passed to `withSchema`. */
   schema: string | undefined;
-  /** The error for a database that turns out to be none of the three. */
+  /** Returns the error for a database that is not PostgreSQL, MySQL or SQLite. */
   unsupported(cause?: unknown): ConfigError;
 }
 
@@ -23,7 +23,8 @@ export function openDatabase(app: AppDatabase): SqlDatabase {
       'sqlStore takes a Kysely instance. For Drizzle use drizzleStore, and for Prisma prismaStore.',
     );
   }
-  // The casts hold: it is a Kysely. Plugins such as CamelCasePlugin would rename columns.
+  // The casts are safe: the check above has found a Kysely. The app's plugins are dropped, because
+  // one such as CamelCasePlugin would rename the store's columns.
   const plain = app.withoutPlugins() as UntypedKysely;
   const schema = schemaOf(app as UntypedKysely);
   const db = schema === undefined ? plain : plain.withSchema(schema);
@@ -39,7 +40,10 @@ export function openDatabase(app: AppDatabase): SqlDatabase {
   return { ...createRunner(db, dialect), dialect, schema, unsupported };
 }
 
-/** By how it writes a name and a parameter, as class names do not survive a bundler. */
+/**
+ * Recognises the dialect by how it quotes a name and writes a parameter. Class names would not do,
+ * because a bundler may change them.
+ */
 function dialectOfKysely(db: UntypedKysely): Dialect | undefined {
   const sample = sql`${sql.id('a')} ${0}`.compile(db).sql;
   if (sample === '"a" $1') return 'postgres';

@@ -6,12 +6,14 @@ import type { SqlDatabase } from './database.js';
 import { formatOneStatements, snakeCase, TABLES } from './schema.js';
 
 const ALL_TABLES = [...Object.keys(TABLES), 'essentials_migrations'];
-/** Any number will do, as long as it stays the same. */
+/**
+ * The key of a PostgreSQL advisory lock. It is arbitrary, but must be the same in every release.
+ */
 const ADVISORY_LOCK = 7_202_611_845;
 
 /**
- * Reads first, so that a role which may not create tables passes when there is nothing to do. It
- * needs no transaction: each statement can run twice, and the version is recorded last.
+ * Creates the tables unless they are up to date, so a role that may not create tables can call it
+ * too. It needs no transaction: each statement can run twice, and the version is recorded last.
  */
 export async function migrate(database: SqlDatabase): Promise<void> {
   if (!(await isUpToDate(database))) {
@@ -32,7 +34,7 @@ export async function migrate(database: SqlDatabase): Promise<void> {
 const faultyDriverError = (problem: string) =>
   new ConfigError(`The driver behind this Kysely ${problem}, and reports no error. Use another.`);
 
-/** Which of the store's tables are in `schema`, or else in the connection's own. */
+/** Returns those of the store's tables that exist in `schema`, or else in the default schema. */
 async function tablesIn(database: SqlDatabase, schema: string | undefined): Promise<unknown[]> {
   const source = {
     postgres: sql`select tablename as name from pg_catalog.pg_tables
@@ -51,7 +53,7 @@ async function tablesIn(database: SqlDatabase, schema: string | undefined): Prom
     );
     return rows.flatMap(Object.values);
   } catch (error) {
-    // Other databases write a parameter as one of the three does, but have another catalogue.
+    // Another database may write SQL like one of our three dialects, but lack its catalogue tables.
     const isOtherDialect =
       !schema && messageMatches(error, /sqlite_master|pg_tables|information_schema|syntax/i);
     throw isOtherDialect ? database.unsupported(error) : error;
@@ -67,7 +69,10 @@ async function isUpToDate(database: SqlDatabase): Promise<boolean> {
   return versions.length > 0;
 }
 
-/** The first release ignored `withSchema`. New, empty tables would give each of its users a new ID. */
+/**
+ * The first release ignored `withSchema`, so an app's users may be in the default schema. With new,
+ * empty tables, each of them would get a new ID.
+ */
 async function assertNoUsersInDefaultSchema(database: SqlDatabase): Promise<void> {
   const { schema } = database;
   if (schema === undefined || (await tablesIn(database, schema)).length > 0) return;
@@ -86,7 +91,8 @@ function createTables({ dialect, schema, write }: SqlDatabase): Promise<void> {
     const prefix = schema === undefined ? '' : `${sql.id(schema).compile(db).sql}.`;
     const statements = [...formatOneStatements(dialect, prefix), recordVersion(dialect, prefix)];
     if (dialect === 'postgres') {
-      // Two `create table if not exists` at once can fail there. A block holds a lock to its end.
+      // Two concurrent `create table if not exists` can fail on PostgreSQL. A `do` block is one
+      // transaction, so it keeps the lock until it ends.
       const lock = `perform pg_advisory_xact_lock(${ADVISORY_LOCK})`;
       const block = `do $block$ begin ${[lock, ...statements].join(';\n')}; end $block$`;
       await sql.raw(block).execute(db);
@@ -96,7 +102,10 @@ function createTables({ dialect, schema, write }: SqlDatabase): Promise<void> {
   });
 }
 
-/** The statement names every column, so it fails unless they are all there. */
+/**
+ * Returns the `insert` that records the version. It mentions every column, so it fails if an
+ * existing table of the same name lacks one.
+ */
 function recordVersion(dialect: SqlDatabase['dialect'], prefix: string): string {
   const conditions = Object.entries(TABLES).map(([table, columns]) => {
     const names = Object.keys(columns).map((name) => `${table}.${snakeCase(name)}`);
@@ -108,7 +117,7 @@ function recordVersion(dialect: SqlDatabase['dialect'], prefix: string): string 
     : `insert ${into} where ${conditions.join(' and ')} on conflict do nothing`;
 }
 
-/** A driver that drops the rows of `returning` would have every session count as revoked. */
+/** With a driver that drops the rows of `returning`, every session would count as revoked. */
 async function assertReturningWorks({ query }: SqlDatabase): Promise<void> {
   const rows = await query((db) =>
     db
@@ -118,7 +127,7 @@ async function assertReturningWorks({ query }: SqlDatabase): Promise<void> {
       .returning('version')
       .execute(),
   ).catch((error) => {
-    // A read-only connection has nothing to migrate, and is left to its reads.
+    // A read-only connection cannot run this check, and may still be used for reads.
     if (!messageMatches(error, /read-?only/i)) throw error;
   });
   if (rows?.length === 0) throw faultyDriverError('gives no rows for `update … returning`');

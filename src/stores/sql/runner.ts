@@ -6,9 +6,9 @@ export type UntypedKysely = Kysely<Record<string, Row>>;
 type RunStatements = <T>(work: (db: UntypedKysely) => Promise<T>) => Promise<T>;
 
 export interface Runner {
-  /** For a read, or a write whose loss would do no harm. */
+  /** Runs a read, or a write that may be lost without harm. */
   query: RunStatements;
-  /** For writes that must be committed, or throw. */
+  /** Runs writes, and throws unless they are committed. */
   write: RunStatements;
   /** Whether the statements of one `write` are a transaction, as they are on a SQLite file. */
   writesAtomically(): Promise<boolean>;
@@ -23,10 +23,13 @@ export function createRunner(db: UntypedKysely, dialect: Dialect): Runner {
   };
 }
 
-/** Less than a call waits for the store by default. */
+/** Shorter than the default `storeTimeout`. */
 const BUSY_TIMEOUT_MS = 2500;
 
-/** SQLite waits for a lock by blocking, so two connections of one process must never contend. */
+/**
+ * SQLite blocks the whole process while it waits for a lock. If another connection of this process
+ * had that lock, it could never release it. So all stores share this queue.
+ */
 const enqueue = createSerialQueue();
 
 const succeeds = (work: Promise<unknown>) =>
@@ -41,7 +44,7 @@ async function ensureBusyTimeout(connection: UntypedKysely): Promise<void> {
   await sql`pragma busy_timeout = ${sql.lit(BUSY_TIMEOUT_MS)}`.execute(connection);
 }
 
-/** Some drivers accept `begin` and have forgotten it by the next statement. */
+/** Throws unless the driver has real transactions. Some accept `begin` and then ignore it. */
 async function beginAndCommit(connection: UntypedKysely): Promise<void> {
   await sql`begin`.execute(connection);
   await sql`commit`.execute(connection);
@@ -63,14 +66,18 @@ async function inTransaction<T>(
 }
 
 /**
- * A service such as D1 or Turso gets each statement by itself. A file needs more care: after one
- * statement has failed on a locked file, libsql commits no later write of that connection, and says
- * so only at an explicit `commit`. So a lock is waited for, and `write` has a `commit`.
+ * A service such as D1 or Turso receives each statement as it is. A local file needs more care.
+ * Once a statement has failed because the file was locked, libsql silently stops committing on that
+ * connection, and only an explicit `commit` reports that. So on a file, statements wait for locks,
+ * and each write runs in a transaction.
  */
 function createSqliteRunner(db: UntypedKysely): Runner {
   let isFile: boolean | undefined;
 
-  /** Asks once. The answer is kept and not its promise, which a Worker may drop with its request. */
+  /**
+   * Finds out once whether the database is a local file. It caches the result and not the promise,
+   * which never settles if a Cloudflare Worker ends the request that made it.
+   */
   async function detectFile(connection: UntypedKysely): Promise<boolean> {
     if (isFile === undefined && !(await succeeds(ensureBusyTimeout(connection)))) isFile = false;
     return (

@@ -3,7 +3,7 @@ import type { Column, Dialect } from '../shared/table.js';
 const TEXT: Column = { type: 'text' };
 const BIGINT: Column = { type: 'bigint' };
 
-/** The tables as the shared logic knows them. In the database, the columns are in snake case. */
+/** The columns by their names in the code. In the database, the names are in snake case. */
 export const TABLES = {
   essentials_users: {
     id: TEXT,
@@ -29,8 +29,9 @@ export const snakeCase = (name: string): string =>
   name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
 /**
- * The statements that make format 1. What they make never changes, and each can run twice. Times are
- * in milliseconds. `prefix` is a quoted schema and a dot, or empty.
+ * Returns the statements that create version 1 of the tables. Released databases have these tables,
+ * so they must never change. Each statement can run twice. Times are in milliseconds. `prefix` is a
+ * quoted schema name and a dot, or empty.
  */
 export function formatOneStatements(dialect: Dialect, prefix: string): string[] {
   const isMysql = dialect === 'mysql';

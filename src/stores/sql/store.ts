@@ -5,7 +5,7 @@ import { type AppDatabase, openDatabase } from './database.js';
 import { migrate } from './migrate.js';
 import { adaptKyselyTables } from './tables.js';
 
-/** What `sqlStore` gives. */
+/** The result of `sqlStore`. */
 export interface SqlStore {
   users: StoreUsers;
   sessions: StoreSessions;

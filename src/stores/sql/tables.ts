@@ -6,14 +6,16 @@ import type { SqlDatabase } from './database.js';
 import type { UntypedKysely } from './runner.js';
 import { snakeCase, TABLES } from './schema.js';
 
-// Statements come from Kysely's builder. Some drivers decide by that whether one gives rows, and
-// `withSchema` does not reach raw SQL.
+// Every statement is made with Kysely's query builder, and none is raw SQL. Some drivers return
+// rows only for a built query, and `withSchema` does not apply to raw SQL.
 
 const USERS = 'essentials_users';
 const IDENTITIES = 'essentials_identities';
 const SESSIONS = 'essentials_sessions';
 
-/** With the table's name, or SQLite would take a column that is missing for a string. */
+/**
+ * Puts the table's name before each column. Otherwise SQLite reads an unknown column as a string.
+ */
 const kyselyCondition = (table: string, where: Where) =>
   sql<SqlBool>`${sql.join(
     [
@@ -29,7 +31,7 @@ const kyselyCondition = (table: string, where: Where) =>
 const toColumns = (row: Row): Row =>
   Object.fromEntries(Object.entries(row).map(([name, value]) => [snakeCase(name), value]));
 
-/** The user table has no defaults. */
+/** The user table has no defaults in the database, so they are added here. */
 const toUserColumns = (user: Row): Row =>
   toColumns({ roles: '[]', createdAt: Date.now(), ...user });
 
@@ -46,11 +48,11 @@ function adaptKyselyTable(
   table: keyof typeof TABLES,
 ): Table {
   const columns = TABLES[table];
-  // Whatever is read of a user's row becomes part of the user.
+  // Every column that is read becomes a field of the user, and `createdAt` is not meant to be one.
   const names = Object.keys(columns).filter((name) => table !== USERS || name !== 'createdAt');
   const selection = names.map((name) => `${table}.${snakeCase(name)}`);
   const one = sql`1`.as('one');
-  // An update of a session is a touch. If its times were lost, the next would bring newer ones.
+  // A session's update only moves its times. If it is lost, the next one writes newer times anyway.
   const update = table === SESSIONS ? query : write;
 
   return {
@@ -70,7 +72,7 @@ function adaptKyselyTable(
       await write((db) => db.insertInto(table).values(values).execute());
     },
 
-    // Drivers of the other two dialects do not all report a count, so their rows are counted.
+    // Not every driver for PostgreSQL or SQLite reports a count, so the returned rows are counted.
     update: (where, values) =>
       update(async (db) => {
         const statement = db
@@ -129,7 +131,7 @@ export function adaptKyselyTables(database: SqlDatabase): Tables {
       return onlyColumn(await statement.returning('id').execute());
     });
 
-  // One statement, which needs no transaction.
+  // A single statement is atomic without a transaction.
   const insertWithCte = (user: Row, identity: Row) =>
     write(async (db) => {
       await db

@@ -1,11 +1,11 @@
 import type { BasicUser, User } from '../../core/types.js';
 import type { GetsMany, TouchesMany } from '../../features/revocation/types.js';
 
-/** What a check works with. Its people and sessions are new, so the store need not be empty. */
+/** Makes test data. Every person and user is new, so the store need not be empty. */
 export interface Fixtures {
   person(more?: Partial<BasicUser>): BasicUser;
   logIn(person: BasicUser): Promise<User>;
-  /** A real user's if there are `users`, as the sessions may have a foreign key. */
+  /** Returns a stored user's ID if there are `users`, because sessions may have a foreign key. */
   newUserId(): Promise<string>;
 }
 
@@ -20,7 +20,7 @@ export function must(condition: unknown, otherwise: string): asserts condition {
   if (!condition) throw new Error(otherwise);
 }
 
-/** Unlike `Promise.all`, leaves nothing running behind a failure. */
+/** Unlike `Promise.all`, this waits for every call to end before it rejects. */
 export async function runConcurrently<T>(
   count: number,
   work: (index: number) => T | Promise<T>,

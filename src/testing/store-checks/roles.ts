@@ -9,8 +9,8 @@ const hasRoles = (user: User | null | undefined, roles: readonly string[]) =>
   Array.isArray(user?.roles) && isSameSet(user.roles, [...roles]);
 
 /**
- * Returns the lists of roles to check with, found by trying them on one user. An app need not have a
- * column for roles, and one that is an enum may not know these names.
+ * Returns the lists of roles that this store accepts, found by setting them on one user. A table
+ * may have no column for roles, or an enum that lacks "admin" and "editor".
  */
 async function listsToCheck(users: WithRoles, id: string): Promise<string[][]> {
   try {

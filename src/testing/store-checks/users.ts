@@ -5,7 +5,7 @@ import { isSameJson } from '../../json.js';
 import { idsOf } from '../../stores/shared/table.js';
 import { type Checks, hasMany, isSameSet, must, runConcurrently } from './check.js';
 
-/** What collations, number parsing and Unicode normalisation take for the same. */
+/** Subjects that a collation, number parsing or Unicode normalisation may treat as equal. */
 const LOOKALIKES = [
   'e',
   'E',
@@ -18,7 +18,9 @@ const LOOKALIKES = [
   'ss',
   '\u00df',
 ].concat(['1', '01', '1.0', '\u{1f600}', '\u{1f601}', '?', '%', '_', '\ufffd']);
-/** What a database may cut or replace. A store may refuse these, but must not mix them up. */
+/**
+ * Subjects that a database may truncate or alter. A store may refuse them, but not confuse them.
+ */
 const HARD_TO_STORE = [
   'e\0',
   'e\0x',
@@ -33,7 +35,7 @@ const TIME_FIELDS = ['createdAt', 'updatedAt', 'emailVerified'];
 /** A column may keep only the day, or be read in another time zone. A wrong unit is off by decades. */
 const TIME_TOLERANCE_MS = 2 * 86_400_000;
 
-/** Returns undefined for what is not plainly a time, such as a number, whose unit is unknown. */
+/** Returns undefined unless the value is a `Date` or an ISO date. A number's unit is unknown. */
 function timeIn(value: unknown): number | undefined {
   if (value instanceof Date) return value.getTime();
   const day = typeof value === 'string' && /^\d{4}-\d\d-\d\d/.exec(value)?.[0];
