@@ -31,3 +31,12 @@ export function refreshAppRouter(): void {
   }
   router.refresh();
 }
+
+/**
+ * Whether the router keeps earlier pages mounted and hidden, as it does with `cacheComponents` since
+ * Next.js 16. The build replaces this variable with `true` or `false`. If it is missing, assume the worst.
+ */
+export function keepsHiddenPages(): boolean {
+  if (!isAppRouter() || String(nextGlobal().version).startsWith('15.')) return false;
+  return String(process.env.__NEXT_CACHE_COMPONENTS) !== 'false';
+}

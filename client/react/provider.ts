@@ -14,6 +14,7 @@ import {
   useEffect,
   useLayoutEffect,
   useMemo,
+  useReducer,
   useRef,
   useState,
   useSyncExternalStore,
@@ -22,7 +23,7 @@ import { authInternalsOf, createAuthStore } from '../auth-store/auth-store.js';
 import { hasSameJson, type OwnerEvent, statusOf } from '../auth-store/current-user.js';
 import { NOBODY, ownerOfPage, UNKNOWN_USER } from '../auth-store/owner.js';
 import type { AuthActions, AuthState } from '../auth-store/types.js';
-import { isAppRouter } from '../compat/next.js';
+import { isAppRouter, keepsHiddenPages } from '../compat/next.js';
 import { emptyQueryCache } from '../compat/react-query.js';
 import { packageError } from '../errors.js';
 import { createObserved } from '../observed.js';
@@ -52,8 +53,9 @@ export function AuthProvider(props: ProviderProps): ReactElement {
   const refreshRouter = useRouterRefresh();
   const [pause] = useState(createQueryPause);
   const [isPageOutdated, markRendered] = useOutdatedPage(pause);
+  const [childrenKey, remount] = useReducer((key: number) => key + 1, 0);
   const [{ store, serverState, cache, userChanges, refetches, connect }] = useState(() =>
-    setUp(queryClient, latestProps, { refreshRouter, pause, markRendered }),
+    setUp(queryClient, latestProps, { refreshRouter, pause, markRendered, remount }),
   );
   const { currentUser, redirect, actions } = authInternalsOf(store);
   useEffectBeforeChildren(redirect.hideResult, []);
@@ -90,7 +92,7 @@ export function AuthProvider(props: ProviderProps): ReactElement {
     // Queries do not fetch what a persister is about to restore, or for a page that is about to go.
     createElement(
       IsRestoringProvider,
-      { value: isRestoring || isWaiting || isPageOutdated },
+      { key: childrenKey, value: isRestoring || isWaiting || isPageOutdated },
       props.children,
     ),
   );
@@ -106,13 +108,15 @@ interface PageRefresh {
   refreshRouter: (alongside?: () => void) => void;
   pause: QueryPause;
   markRendered: (count: number) => void;
+  /** Mounts the provider's children anew, which drops all their state. */
+  remount: () => void;
 }
 
 /** Joins the auth store to the query cache and the router. */
 function setUp(
   queryClient: QueryClient,
   props: { readonly current: ProviderProps },
-  { refreshRouter, pause, markRendered }: PageRefresh,
+  { refreshRouter, pause, markRendered, remount }: PageRefresh,
 ) {
   const first = props.current;
   checkProps(first);
@@ -161,12 +165,21 @@ function setUp(
     const { onUserChange } = props.current;
     const isByNext = isRenderedByNext();
     const resume = () => markRendered(pauseCount);
+    // Hidden pages have the markup and the drafts of the user who has left.
+    const dropHiddenPages = () => {
+      if (hasUserLeft && keepsHiddenPages()) remount();
+    };
+    const withNewPage = () => {
+      resume();
+      dropHiddenPages();
+    };
     // Microtasks, so that an error in one stops nothing here. They are queued before React's render.
     if (isByNext) {
-      queueMicrotask(() => redirect.unlessLeaving(() => refreshRouter(resume)));
+      queueMicrotask(() => redirect.unlessLeaving(() => refreshRouter(withNewPage)));
       queueMicrotask(() => onUserChange?.());
-    } else if (onUserChange) {
-      queueMicrotask(() => refreshByApp(onUserChange, resume));
+    } else {
+      dropHiddenPages();
+      if (onUserChange) queueMicrotask(() => refreshByApp(onUserChange, resume));
     }
     if (hasUserLeft && (isByNext || onUserChange)) pause.begin();
     const pauseCount = pause.count.get();

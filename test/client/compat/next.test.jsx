@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { QueryClientProvider } from '@tanstack/react-query';
 import { Component } from 'react';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { isAppRouter, refreshAppRouter } from '../../../client/compat/next.js';
+import { isAppRouter, keepsHiddenPages, refreshAppRouter } from '../../../client/compat/next.js';
 import { captureConsole } from '../../support/console.js';
 import { startDevice } from '../../support/device.jsx';
 
@@ -31,6 +31,36 @@ test('the App Router puts itself on `window.next`', () => {
 test('the Pages Router is left alone', () => {
   vi.stubGlobal('next', { version: '16.0.0', router: { reload() {} } });
   expect(isAppRouter()).toBe(false);
+});
+
+test('from version 16 on, the build says whether the router keeps hidden pages', () => {
+  const read = (file) => readFileSync(require.resolve(`next/dist/${file}.js`), 'utf8');
+  const { version } = require('next/package.json');
+  vi.stubGlobal('next', { version, appDir: true });
+  // Version 15 has hidden pages only behind an experimental flag of its own.
+  if (version.startsWith('15.')) return expect(keepsHiddenPages()).toBe(false);
+  expect(read('build/define-env')).toContain("'process.env.__NEXT_CACHE_COMPONENTS':");
+  expect(read('client/components/layout-router')).toMatch(
+    /__NEXT_CACHE_COMPONENTS[^;]*;.*Activity/s,
+  );
+});
+
+test.each([
+  ['true', 'dropped', ''],
+  [undefined, 'dropped', ''],
+  ['false', 'kept', 'a draft'],
+])('with `cacheComponents` %s, what was typed is %s at a logout', async (flag, _, expected) => {
+  const refresh = vi.fn();
+  vi.stubGlobal('next', { version: '16.0.0', router: { refresh } });
+  vi.stubEnv('__NEXT_CACHE_COMPONENTS', flag);
+  onTestFinished(() => vi.unstubAllEnvs());
+  const device = await startDevice({ as: 'ann', cookie: true });
+  const page = device.load({ props: { initialUser: device.user }, children: <input /> });
+  document.querySelector('input').value = 'a draft';
+  await page.auth.logout();
+  await page.status('unauthenticated');
+  await expect.poll(() => refresh.mock.calls.length).toBe(1);
+  await expect.poll(() => document.querySelector('input').value).toBe(expected);
 });
 
 class ErrorPage extends Component {

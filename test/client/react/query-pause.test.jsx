@@ -49,7 +49,7 @@ async function openAsAnn({ router, hook = 'useSuspenseQuery', Boundary = Suspens
   const props = { initialUser: device.user };
   if (router === 'Next.js') {
     const refresh = () => startTransition(() => setUser(loadUser()));
-    vi.stubGlobal('next', { router: { refresh } });
+    vi.stubGlobal('next', { version: '15.5.0', router: { refresh } });
   } else {
     props.onUserChange = async () => setUser(await loadUser());
   }
