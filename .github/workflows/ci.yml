@@ -28,4 +28,6 @@ jobs:
           persist-credentials: false
       # Git refuses a repository that belongs to another user, here the runner's.
       - run: chown -R root:root .
+      # .ci/run installs a newer and an older Node with it.
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run

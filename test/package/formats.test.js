@@ -1,20 +1,17 @@
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import semver from 'semver';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { asDeveloped, createProject, install, pack } from '../support/consumer.js';
 import { MANIFEST } from '../support/entries.js';
-import { run, tool } from '../support/processes.js';
+import { NEWEST_NODE, OLDEST_NODE, run, tool } from '../support/processes.js';
 
 const { cwd, remove } = createProject({ type: 'commonjs' });
 const dist = join(cwd, 'node_modules/trpc-essentials/dist');
-const OLDEST_NODE = semver.minVersion(MANIFEST.engines.node).version;
-const oldestNode = join(cwd, 'node_modules/.bin/node');
 
 beforeAll(async () => {
   const peers = asDeveloped('@tanstack/react-query', '@types/node', 'react', 'react-dom');
   const jest = ['jest@30', 'ts-jest@29', '@types/jest@30', ...asDeveloped('typescript')];
-  await install(cwd, await pack(), `node@${OLDEST_NODE}`, ...peers, ...jest);
+  await install(cwd, await pack(), ...peers, ...jest);
 });
 afterAll(remove);
 
@@ -29,9 +26,9 @@ const MIXES = [
   ],
 ];
 const RUNTIMES = [
-  [`Node ${OLDEST_NODE}`, oldestNode],
+  ['the oldest Node', OLDEST_NODE],
   ['this Node', process.execPath],
-  ['the newest Node', tool('node')],
+  ['the newest Node', NEWEST_NODE],
   ['Bun', tool('bun')],
 ];
 
@@ -46,7 +43,7 @@ test.each(
 
 test.each([
   ['the installed jose where it can', process.execPath, false],
-  ['its copy of jose where it cannot require an ES module', oldestNode, true],
+  ['its copy of jose where it cannot require an ES module', OLDEST_NODE, true],
 ])('the CommonJS build loads %s', async (_, node, usesCopy) => {
   const script = "require('trpc-essentials'), Object.keys(require.cache).join()";
   const loaded = await run(node, ['--print', script], { cwd });
@@ -66,7 +63,7 @@ test('nothing in the CommonJS build, even a lazy import, needs a loader for ES m
     Object.keys(MANIFEST.dependencies).some((own) => `${name}/`.startsWith(`${own}/`)),
   );
   expect(ofDependencies).toContain('zod/mini');
-  await run(oldestNode, ['--eval', `${JSON.stringify(ofDependencies)}.forEach(require)`], { cwd });
+  await run(OLDEST_NODE, ['--eval', `${JSON.stringify(ofDependencies)}.forEach(require)`], { cwd });
 });
 
 test.each(['client/react/index.js', 'cjs/client/react/index.js'])(

@@ -9,7 +9,7 @@ import { SECRET } from '../support/app.js';
 import { browserFetch, codeOf, connect, request } from '../support/clients.js';
 import { createProject, install, pack } from '../support/consumer.js';
 import { freePort } from '../support/database.js';
-import { startServer, tool } from '../support/processes.js';
+import { NEWEST_NODE, startServer, tool } from '../support/processes.js';
 import { now, testProvider } from '../support/provider.js';
 
 const { cwd, remove } = createProject();
@@ -61,7 +61,7 @@ const deno = (file) => () => [
 
 const RUNTIMES = {
   'this Node': () => [process.execPath, 'serve-node.js'],
-  'the newest Node': () => [tool('node'), 'serve-node.js'],
+  'the newest Node': () => [NEWEST_NODE, 'serve-node.js'],
   'Node, as a minified bundle': async () => {
     await minify('serve-node.js', 'bundle.cjs', { platform: 'node' });
     return [process.execPath, 'bundle.cjs'];

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { install, pack } from '../support/consumer.js';
 import { scratchDirectory } from '../support/database.js';
 import { MANIFEST, ROOT } from '../support/entries.js';
-import { run, tool } from '../support/processes.js';
+import { NEWEST_NODE, run } from '../support/processes.js';
 
 const RANGES = { ...MANIFEST.dependencies, ...MANIFEST.peerDependencies };
 
@@ -90,7 +90,7 @@ async function copyCheckout(cwd) {
 
 test.each([
   ['oldest', oldest, process.execPath, []],
-  ['newest', newest, tool('node'), ON_NODE],
+  ['newest', newest, NEWEST_NODE, ON_NODE],
 ])(
   'with the %s versions of all ranges, consumers compile and the tests that concern them pass',
   async (_, versions, node, alwaysRun) => {

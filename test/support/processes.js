@@ -9,6 +9,14 @@ import { ROOT } from './entries.js';
 /** Needs `npm ci --prefix test/tools`. */
 export const tool = (name) => join(ROOT, 'test/tools/node_modules/.bin', name);
 
+/** A newer Node than the one that runs the tests. CONTRIBUTING.md says how to install it. */
+export const NEWEST_NODE =
+  process.env.TEST_NEWEST_NODE ?? join(ROOT, 'test/tools/newest-node/bin/node');
+
+/** A Node that cannot `require` an ES module, as every one before 20.19. */
+export const OLDEST_NODE =
+  process.env.TEST_OLDEST_NODE ?? join(ROOT, 'test/tools/oldest-node/bin/node');
+
 /** A user's environment: nothing of vitest's or npm's, and no tool that calls home. */
 function environment(more) {
   const inherited = Object.entries(process.env).filter(
