@@ -37,7 +37,8 @@ export const warnOnce = createWarn();
 
 export function warnOfUnknownProps(component: string, props: object, known: string[]): void {
   for (const name of Object.keys(props)) {
-    if (name === 'children' || known.includes(name)) continue;
+    // Development tools, such as TanStack's, put a `data-` attribute on every element.
+    if (name === 'children' || name.startsWith('data-') || known.includes(name)) continue;
     warnOnce(
       `<${component}> has no prop \`${name}\`. It takes: ${[...known, 'children'].join(', ')}.`,
     );

@@ -127,6 +127,14 @@ test('a misspelt or missing prop is named', async () => {
   }
 });
 
+test('the `data-` attributes that development tools add are not named', async () => {
+  const warnings = listenTo('warn');
+  const device = await startDevice();
+  device.load({ props: { 'data-tsd-source': '/src/app.tsx:1:1', intialUser: null } });
+  expect(warnings()).toContain('`intialUser`');
+  expect(warnings()).not.toContain('data-');
+});
+
 test.each([
   ['the whole client', (trpc) => trpc],
   ['the hooks', () => createTRPCReact().auth],
