@@ -64,7 +64,7 @@ export function createAuth(options: AuthOptions): UntypedAuth {
       ...redirect.procedures(t),
       ...(hasSessionStore && revocationProcedures(core, t, revocation)),
     });
-    markCookieWriters(authRouter.login, authRouter.logout);
+    markCookieWriters(authRouter.login, authRouter.logout, authRouter.refresh);
     rules.watchRouters(t);
     return {
       publicProcedure: withGuardSignal(publicProcedure),

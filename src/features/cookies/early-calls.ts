@@ -1,6 +1,6 @@
-// A streamed response sends its headers before any procedure ends, too soon for `login` and `logout`
-// to write their cookies. So the context factory runs those two ahead of tRPC. When tRPC then calls
-// them in their turn, they return the result of that first run.
+// A streamed response sends its headers before any procedure ends, too soon for `login`, `logout` and
+// `refresh` to write their cookies. So the context factory runs those ahead of tRPC. When tRPC then
+// calls them in their turn, they return the result of that first run.
 
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import { callDirectly } from '../../compat/trpc-direct-call.js';

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
+import { decodeJwt } from 'jose';
 import { createTokenStore } from 'trpc-essentials/client';
 import { describe, expect, test, vi } from 'vitest';
-import { createApp, fakeSessions } from '../../support/app.js';
+import { createApp, editableUsers, fakeSessions } from '../../support/app.js';
 import {
   browserFetch,
   codeOf,
@@ -401,3 +402,16 @@ test("on a page whose host is not the API's, logout cookies do not pile up", asy
     expect(onPage.size).toBe(left);
   }
 });
+
+test.each(Object.keys(LINKS))(
+  '`refresh` over %s puts the changed user into the cookie',
+  async (link) => {
+    const users = editableUsers();
+    const { trpc, via } = await start({ link, users });
+    await trpc.auth.login.mutate({ token: 'ann' });
+    users.byId.get('ann').firstName = 'Anna';
+    await trpc.auth.refresh.mutate();
+    const [, token] = [...via.jar].find(([name]) => name.includes('-token.'));
+    expect(decodeJwt(token).first_name).toBe('Anna');
+  },
+);
