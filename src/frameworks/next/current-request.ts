@@ -1,3 +1,4 @@
+import * as nextCache from 'next/cache.js';
 import { cookies, headers } from 'next/headers.js';
 import { isDynamicSignal, isReadOnly, writeCookie } from '../../compat/next-request-scope.js';
 import type { Cookie } from '../../core/http.js';
@@ -32,6 +33,7 @@ export function withRequest<T>(work: () => Promise<T>): Promise<T> {
 export async function currentRequest(): Promise<CurrentRequest> {
   const sent = await headers();
   const store = await cookies();
+  if (isReadOnly(store)) await untilRequestTime();
   const get = (name: string) => (name === 'cookie' ? cookieHeaderOf(store) : sent.get(name));
   const request = new HttpRequest({ headers: { get } });
   return {
@@ -40,6 +42,14 @@ export async function currentRequest(): Promise<CurrentRequest> {
     setCookie: (cookie) =>
       writeCookie(() => store.set({ ...cookie, path: '/', httpOnly: true, sameSite: 'lax' })),
   };
+}
+
+/**
+ * With `cacheComponents`, Next.js also prerenders with a user's cookies, and forbids reading the clock
+ * then. Checking a session reads it. Earlier versions have no `io`, so a named import would not build.
+ */
+async function untilRequestTime(): Promise<void> {
+  await Reflect.get(nextCache, 'io')?.();
 }
 
 /**
