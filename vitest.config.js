@@ -8,7 +8,13 @@ const alias = Object.entries(SOURCES).map(([name, file]) => ({
 }));
 
 const project = (name, include, more) => ({ extends: true, test: { name, include, ...more } });
-const slow = { testTimeout: 300_000, hookTimeout: 300_000, fileParallelism: false };
+// These install and build whole apps, so more than two at once would only slow each other down.
+const slow = {
+  testTimeout: 600_000,
+  hookTimeout: 900_000,
+  maxWorkers: 2,
+  sequence: { groupOrder: 1 },
+};
 
 export default defineConfig({
   resolve: { alias },

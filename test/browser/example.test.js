@@ -4,6 +4,7 @@ import { jwtVerify } from 'jose';
 import Database from 'libsql';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { answerGoogleScript, useBrowser } from '../support/browser.js';
+import { pack } from '../support/consumer.js';
 import { freePort, postgresUrl, scratchDirectory } from '../support/database.js';
 import { ROOT } from '../support/entries.js';
 import { run, startServer, tool } from '../support/processes.js';
@@ -18,7 +19,8 @@ beforeAll(async () => {
   remove();
   const filter = (path) => !/\/(\.next|\.env(\.local)?|[^/]+\.db)$/.test(path);
   cpSync(join(ROOT, 'example-next'), cwd, { recursive: true, filter });
-  await run('npm', ['run', 'build']);
+  // The example uses the checkout's own build, which this makes.
+  await pack();
   // With no secret, no client ID and no database.
   await run(NEXT, ['build'], { cwd });
 });

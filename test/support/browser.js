@@ -34,6 +34,8 @@ export function useBrowser(launchOptions) {
     const requests = [];
     context.on('weberror', (event) => errors.push(event.error().message));
     context.on('console', (message) => {
+      // Chromium asks for it unbidden, and not every template has one.
+      if (message.location().url.endsWith('/favicon.ico')) return;
       if (['error', 'warning'].includes(message.type())) errors.push(message.text());
     });
     context.on('request', (request) => requests.push(request.url()));

@@ -1,8 +1,8 @@
-import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { inject } from 'vitest';
 import { MANIFEST, ROOT } from './entries.js';
+import { oncePerRun } from './once-per-run.js';
 import { run } from './processes.js';
 
 /** Packages at the versions that the project develops on, as arguments of `npm install`. */
@@ -22,8 +22,8 @@ export function createProject({ type = 'module' } = {}) {
 
 /** Builds and packs the checkout, once for all test files of a run, and gives the tarball's path. */
 export async function pack() {
-  const directory = inject('runDirectory');
-  const tarball = join(directory, `${MANIFEST.name}-${MANIFEST.version}.tgz`);
-  if (!existsSync(tarball)) await run('npm', ['pack', '--pack-destination', directory]);
-  return tarball;
+  const directory = await oncePerRun('pack', (into) =>
+    run('npm', ['pack', '--pack-destination', into]),
+  );
+  return join(directory, `${MANIFEST.name}-${MANIFEST.version}.tgz`);
 }

@@ -49,10 +49,12 @@ export async function startServer(command, args, { url, cwd = ROOT, env }) {
       output += chunk;
     });
   }
-  const exited = once(child, 'exit');
+  const [exited, closed] = [once(child, 'exit'), once(child, 'close')];
   onTestFinished(async () => {
     if (child.exitCode === null) process.kill(-child.pid, 'SIGKILL');
     await exited;
+    // The server's own children end a moment later, and hold its port and its output until then.
+    await Promise.race([closed, sleep(5000, undefined, { ref: false })]);
   });
   for (let tries = 0; tries < 600 && child.exitCode === null; tries++) {
     if (await fetch(url).catch(() => null)) return { url, output: () => output };

@@ -1,7 +1,7 @@
-import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { inject } from 'vitest';
 import { ROOT } from './entries.js';
+import { oncePerRun } from './once-per-run.js';
 import { run } from './processes.js';
 
 /** Every release, with a `name` for the titles of tests. CONTRIBUTING.md says when to add one. */
@@ -17,7 +17,6 @@ async function checkOut(commit, directory) {
       { cause },
     );
   });
-  mkdirSync(directory, { recursive: true });
   await run('tar', ['-x', '-f', archive], { cwd: directory });
 }
 
@@ -26,15 +25,12 @@ async function checkOut(commit, directory) {
  * Returns its directory, and the built file behind each of its imports.
  */
 export async function buildRelease({ commit }) {
-  const directory = join(inject('runDirectory'), commit);
-  const finished = join(directory, 'dist/finished');
-  if (!existsSync(finished)) {
-    await checkOut(commit, directory);
-    symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'), 'junction');
+  const directory = await oncePerRun(commit, async (cwd) => {
+    await checkOut(commit, cwd);
+    symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'), 'junction');
     // Its types were checked at release, and newer typings of a dependency must not stop the build.
-    await run(join(ROOT, 'node_modules/.bin/tsc'), ['--noCheck'], { cwd: directory });
-    writeFileSync(finished, '');
-  }
+    await run(join(ROOT, 'node_modules/.bin/tsc'), ['--noCheck'], { cwd });
+  });
   const { name, exports } = JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8'));
   const entries = Object.entries(exports)
     .filter(([, target]) => target.default)
