@@ -3,6 +3,8 @@
 import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { transform } from 'esbuild';
+import { decodeJwt } from 'jose';
 import superjson from 'superjson';
 import { createTokenStore } from 'trpc-essentials/client';
 import { startTestProvider } from 'trpc-essentials/testing';
@@ -11,10 +13,17 @@ import { useBrowser } from '../support/browser.js';
 import { browserFetch, connect } from '../support/clients.js';
 import { advance, HOUR } from '../support/clock.js';
 import { asDeveloped, install } from '../support/consumer.js';
-import { freePort } from '../support/database.js';
 import { followGuide } from '../support/guide.js';
+import { filesIn } from '../support/manual.js';
 import { run } from '../support/processes.js';
-import { EXTRAS, generateApp, linesAddedUnder, startScript, warningsOf } from '../support/t3.js';
+import {
+  addExtras,
+  EXTRAS,
+  generateApp,
+  linesAddedUnder,
+  startWithProvider,
+  warningsOf,
+} from '../support/t3.js';
 import { createServerClock } from './frameworks/server-clock.js';
 
 const GUIDE = 'nextjs.md';
@@ -29,6 +38,7 @@ let provider;
 beforeAll(async () => {
   provider = await startTestProvider();
   await generateApp(parent);
+  addExtras(cwd);
   for (const heading of ['Create auth', 'Connect it', 'Add the buttons', 'Server Actions']) {
     followGuide(cwd, heading, GUIDE);
   }
@@ -46,19 +56,8 @@ async function build(major) {
 }
 
 async function startApp(script = 'start') {
-  const PORT = await freePort();
-  const url = `http://localhost:${PORT}`;
   const clock = createServerClock();
-  const env = {
-    PORT,
-    ...clock.env,
-    AUTH_SECRET: 'x'.repeat(32),
-    APP_URL: url,
-    SSO_ISSUER: provider.issuer,
-    SSO_ID: provider.clientId,
-    SSO_SECRET: provider.clientSecret,
-  };
-  const { output } = await startScript(cwd, script, { url, env });
+  const { url, output } = await startWithProvider(cwd, script, { provider, env: clock.env });
   return {
     url,
     output,
@@ -84,6 +83,32 @@ async function signedInAsAnn(path) {
   const page = await profile.open(app.url + path);
   await signIn(page, 'Ann');
   return { app, page, ...profile };
+}
+
+async function signedInByRecipe(mode, token) {
+  const file = mode === 'Bearer' ? 'e2e/sign-in-bearer.ts' : 'e2e/sign-in.ts';
+  const { code } = await transform(filesIn('docs/testing.md')[file], { loader: 'ts' });
+  const recipe = await import(`data:text/javascript,${encodeURIComponent(code)}`);
+  const app = await startApp();
+  const profile = await newProfile({ baseURL: app.url });
+  const page = await profile.context.newPage();
+  await recipe.signIn(page, token);
+  return { app, page, ...profile };
+}
+
+/** Signs in a new user called Old, and presses a button that renames them to New. */
+async function renameBy(label) {
+  const token = await provider.mint({ sub: crypto.randomUUID(), given_name: 'Old' });
+  const visit = await signedInByRecipe('cookie', token);
+  await visit.page.goto('/profile', { waitUntil: 'networkidle' });
+  await shows(visit.page, 'In markup: Old');
+  await button(visit.page, label).click();
+  return visit;
+}
+
+async function payloadInCookie(context) {
+  const { value } = (await context.cookies()).find(({ name }) => name.includes('-token.'));
+  return JSON.stringify(decodeJwt(value));
 }
 
 /** Gives the function that tells whether the tab has shown the text since, however briefly. */
@@ -126,6 +151,13 @@ function inEitherMode(mode) {
       shows(page, `Your most recent post: ${title}`),
     ]);
     expect([errors, app.warnings(), requests.filter(isOutside)]).toEqual([[], [], []]);
+  });
+
+  test("the manual's recipe for Playwright signs a user in", async () => {
+    const { page, errors } = await signedInByRecipe(mode, await tokenOf('Ann'));
+    await page.goto('/secret');
+    await Promise.all([shows(page, 'Secret of Ann'), button(page, 'Sign out Ann').waitFor()]);
+    expect(errors).toEqual([]);
   });
 
   test('someone who only opens pages outlives `tokenTtl`', async () => {
@@ -232,6 +264,25 @@ function inCookieMode() {
     expect(headers['set-cookie']).toMatch(/^essentials-token[^\n]*$/);
     expect(headers['x-action-revalidated'] ?? '').not.toMatch(/1/);
     expect(await page.getByTestId('render').textContent()).toBe(render);
+  });
+
+  test.each(['Rename, then refresh', 'Rename in a Server Action'])(
+    '"%s" shows the new name in the markup, in useAuth and in the token',
+    async (label) => {
+      const { app, page, context, errors } = await renameBy(label);
+      await Promise.all([shows(page, 'In markup: New'), button(page, 'Sign out New').waitFor()]);
+      expect(await payloadInCookie(context)).toContain('"New"');
+      expect([errors, app.warnings()]).toEqual([[], []]);
+    },
+  );
+
+  test('ctx.auth.refresh() over the streaming link says that it comes too late, and the next call catches up', async () => {
+    const { app, page, context } = await renameBy('Rename in a stream');
+    await shows(page, 'Renamed');
+    await expect.poll(app.warnings).toEqual([expect.stringContaining('call `refresh`')]);
+    await button(page, 'Call again').click();
+    await Promise.all([shows(page, 'In markup: New'), button(page, 'Sign out New').waitFor()]);
+    expect(await payloadInCookie(context)).toContain('"New"');
   });
 
   test('a prefetch and a file get no token, and a static page that gets one is not cached', async () => {

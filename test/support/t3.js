@@ -2,6 +2,7 @@
 import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { install, pack } from './consumer.js';
+import { freePort } from './database.js';
 import { ROOT } from './entries.js';
 import { editsUnder, replaceIn } from './guide.js';
 import { filesIn } from './manual.js';
@@ -46,13 +47,19 @@ const CACHE_EVERYTHING = `{
   headers: async () => [{ source: '/:path*', headers: [{ key: 'CDN-Cache-Control', value: 'max-age=60' }] }],
 }`;
 
-function addExtras(cwd) {
+/** Adds the pages and routes that test/browser/t3.test.js drives. */
+export function addExtras(cwd) {
   const route = (name) => `src/app/api/${name}/[trpc]/route.ts`;
   cpSync(join(EXTRAS, 'src'), join(cwd, 'src'), { recursive: true });
   // The template's route as it was, for someone who has missed that step of the guide.
   cpSync(join(cwd, route('trpc')), join(cwd, route('unedited')));
   replaceIn(cwd, route('unedited'), '"/api/trpc"', '"/api/unedited"');
   replaceIn(cwd, 'next.config.js', 'const config = {};', `const config = ${CACHE_EVERYTHING};`);
+}
+
+function addOwnRouter(cwd) {
+  const file = 'src/server/api/routers/mine.ts';
+  cpSync(join(EXTRAS, file), join(cwd, file));
   const root = 'src/server/api/root.ts';
   replaceIn(
     cwd,
@@ -80,7 +87,7 @@ export async function generateApp(parent) {
   const cwd = join(parent, 'app');
   await generate(parent, ['--drizzle']);
   await install(cwd, await pack());
-  addExtras(cwd);
+  addOwnRouter(cwd);
   pasteTables(cwd);
   await run('npm', ['run', 'db:push'], { cwd });
 }
@@ -96,4 +103,19 @@ export function startScript(cwd, script, { url, env }) {
   const NODE_OPTIONS = `--require ${join(EXTRAS, 'offline.cjs')} ${env.NODE_OPTIONS ?? ''}`;
   const args = ['run', script, '--', '-H', '127.0.0.1'];
   return startServer('npm', args, { cwd, url, env: { ...env, NODE_OPTIONS } });
+}
+
+/** Starts the app of docs/nextjs.md on a free port, with the guide's variables set for the test provider. */
+export async function startWithProvider(cwd, script, { provider, env }) {
+  const PORT = await freePort();
+  const url = `http://localhost:${PORT}`;
+  const variables = {
+    PORT,
+    AUTH_SECRET: 'x'.repeat(32),
+    APP_URL: url,
+    SSO_ISSUER: provider.issuer,
+    SSO_ID: provider.clientId,
+    SSO_SECRET: provider.clientSecret,
+  };
+  return startScript(cwd, script, { url, env: { ...variables, ...env } });
 }

@@ -149,3 +149,96 @@ export function checkFramework({ start, paths, rendersOnServer, tokenTtlMs, newP
     },
   );
 }
+
+/**
+ * Declares the tests for an app whose own server code logs in and out through `handleRequest`. The
+ * page at `paths.forms` has a field "Token", and the buttons "Sign in on the server" and "Sign out on
+ * the server".
+ *
+ * @param {object} app As for `checkFramework`.
+ * @param {(claims: object) => Promise<string>} app.mint Makes a token of the app's provider.
+ */
+export function checkServerLogin({ start, paths, mint, newProfile }) {
+  async function visitForms() {
+    const { url, output } = await start({});
+    const profile = await newProfile();
+    await profile.context.addInitScript(recordAnswers);
+    const open = (path) => profile.open(url + path);
+    const problems = () => [...profile.errors, ...(output().match(/trpc-essentials: .*/g) ?? [])];
+    return { page: await open(paths.forms), url, open, problems };
+  }
+
+  /** Returns the body of the server's response. */
+  async function signInOnServer(page, name) {
+    await page.waitForLoadState('networkidle');
+    await page.getByLabel('Token').fill(await mint({ sub: name.toLowerCase(), given_name: name }));
+    await page.evaluate(() => sessionStorage.removeItem('answer'));
+    await button(page, 'Sign in on the server').click();
+    await button(page, `Sign out ${name}`).waitFor();
+    return (await page.waitForFunction(() => sessionStorage.answer)).jsonValue();
+  }
+
+  test('a login and a logout in server code stick, and no token reaches a script', async () => {
+    const { page, url, open, problems } = await visitForms();
+    await signInOnServer(page, 'Bob');
+    const other = await open(paths.forms);
+    await other.waitForLoadState('networkidle');
+    await button(other, 'Sign out on the server').click();
+    for (const tab of [page, other]) await button(tab, 'Sign in').waitFor();
+    await signInOnServer(page, 'Bob');
+    await button(other, 'Sign out Bob').waitFor();
+    // Also after a logout in the browser, which leaves a mark there.
+    await button(page, 'Sign out Bob').click();
+    for (const tab of [page, other]) await button(tab, 'Sign in').waitFor();
+    const answer = await signInOnServer(page, 'Ann');
+
+    const html = await (await page.goto(url + paths.protected)).text();
+    await shows(page, 'Loaded: Secret of Ann');
+    const stored = await page.evaluate(() => JSON.stringify([localStorage, document.cookie]));
+    expect(answer).toContain('Ann');
+    for (const text of [answer, html, stored]) expect(text).not.toMatch(/eyJ[\w-]+\.eyJ/);
+    expect(problems()).toEqual([]);
+  });
+
+  test("Ann's open page loses her data as soon as Bob signs in, before its loader has answered", async () => {
+    const { page: other, open, problems } = await visitForms();
+    await signInOnServer(other, 'Ann');
+    const page = await open(paths.protected);
+    await shows(page, 'Queried: Secret of Ann');
+    await page.waitForLoadState('networkidle');
+    await page.getByLabel('Draft').fill('Draft of Ann');
+    let answerLoader;
+    const mayAnswer = new Promise((resolve) => {
+      answerLoader = resolve;
+    });
+    await page.route(/secret/, async (route) => {
+      await mayAnswer;
+      await route.continue();
+    });
+    await signInOnServer(other, 'Bob');
+    await button(page, 'Sign out Bob').waitFor();
+    await expect.poll(() => page.locator('body').innerText()).not.toContain('Ann');
+
+    const hasShownHers = await watchFor(page, 'of Ann');
+    answerLoader();
+    await shows(page, 'Loaded: Secret of Bob');
+    await shows(page, 'Queried: Secret of Bob');
+    expect([await hasShownHers(), await page.getByLabel('Draft').inputValue()]).toEqual([
+      false,
+      '',
+    ]);
+    expect(problems()).toEqual([]);
+  });
+}
+
+/** Runs in the page. Chromium does not always keep the body of a response that a script has read as a stream. */
+function recordAnswers() {
+  const realFetch = fetch;
+  window.fetch = async (...args) => {
+    const response = await realFetch(...args);
+    if (args[1]?.method?.toUpperCase() === 'POST' && !response.url.includes('/trpc/')) {
+      sessionStorage.answer = await response.clone().text();
+    }
+    return response;
+  };
+}

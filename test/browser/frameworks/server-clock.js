@@ -7,7 +7,8 @@ export function createServerClock() {
   const file = join(scratchDirectory(), 'clock');
   writeFileSync(file, '0');
   return {
-    env: { CLOCK_FILE: file, NODE_OPTIONS: `--require ${join(import.meta.dirname, 'clock.cjs')}` },
+    // `next dev` would join a second `--require` to the first, as one path.
+    env: { CLOCK_FILE: file, NODE_OPTIONS: `--import ${new URL('clock.cjs', import.meta.url)}` },
     advance: (ms) => writeFileSync(file, String(Number(readFileSync(file, 'utf8')) + ms)),
   };
 }
