@@ -1,0 +1,3 @@
+export default function Open() {
+  return <p>Open to all</p>;
+}
