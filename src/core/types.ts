@@ -39,6 +39,7 @@ export interface BasicUser {
 
 /** What a provider has given in exchange for an authorization code. */
 export interface ProviderTokens {
+  /** Empty if the provider has sent only an ID token, as Azure AD B2C does. */
   accessToken: string;
   refreshToken?: string;
   idToken?: string;

@@ -69,6 +69,7 @@ export function microsoftVerifier(options: MicrosoftOptions): TokenVerifier {
       issuer: `${MICROSOFT}/${tenant()}/v2.0`,
       authorization_endpoint: `${MICROSOFT}/${tenant()}/oauth2/v2.0/authorize`,
       token_endpoint: `${MICROSOFT}/${tenant()}/oauth2/v2.0/token`,
+      end_session_endpoint: `${MICROSOFT}/${tenant()}/oauth2/v2.0/logout`,
       clientAuth: 'post',
     }),
     // The user's tenant is not known until the ID token arrives, and the verifier checks it then.

@@ -3,14 +3,17 @@ import { assertConfig, ConfigError } from '../core/errors.js';
 import type { Awaitable, Method, ProviderTokens, VerifierResult } from '../core/types.js';
 import { textOf } from '../json.js';
 import {
-  type ClientAuth,
+  ANY_PROVIDER_OPTIONS,
+  type AnyProviderOptions,
   CODE_FLOW_OPTIONS,
-  type RequiredSecretOptions,
-  readClientAuth,
+  credentialSetting,
+  type OptionalSecretOptions,
+  publicOAuthClient,
+  readAnyProviderOptions,
   requiredOAuthClient,
 } from './code-flow/client.js';
 import { withCodeFlow } from './code-flow/with-code-flow.js';
-import { fetchProviderUser, NETWORK_OPTIONS } from './shared/fetch-json.js';
+import { fetchProviderUser, NETWORK_OPTIONS, type NetworkOptions } from './shared/fetch-json.js';
 import { profileOf } from './shared/profile.js';
 import { reportRefusal } from './shared/refusal.js';
 import { optionalUrlSetting, type Setting, urlSetting } from './shared/settings.js';
@@ -31,9 +34,15 @@ export interface OAuthProfile {
 }
 
 /** Options of `oauthVerifier`. `TUser` is the JSON at `userUrl`. */
-export interface OAuthOptions<TUser = Record<string, unknown>> extends RequiredSecretOptions {
+export interface OAuthOptions<TUser = Record<string, unknown>>
+  extends OptionalSecretOptions,
+    AnyProviderOptions,
+    NetworkOptions {
   /** Becomes `identityProvider`, and the last part of the callback's URL. */
   name: string;
+  clientId: Setting;
+  /** Required, unless `clientAuth` is `'none'`. */
+  clientSecret?: Setting;
   authorizationUrl: Setting;
   tokenUrl: Setting;
   /** Returns the user as JSON, for a GET with the access token. */
@@ -42,8 +51,6 @@ export interface OAuthOptions<TUser = Record<string, unknown>> extends RequiredS
   profile: Method<(user: TUser, tokens: ProviderTokens) => Awaitable<OAuthProfile | null>>;
   /** The `iss` that the provider sends to the callback. Default: any on the origin of `authorizationUrl`. */
   issuer?: Setting;
-  /** Whether the secret goes to `tokenUrl` in a header or in the form. Default: `'basic'`. */
-  clientAuth?: ClientAuth;
 }
 
 const OPTIONS = [
@@ -56,7 +63,7 @@ const OPTIONS = [
   'userUrl',
   'profile',
   'issuer',
-  'clientAuth',
+  ...ANY_PROVIDER_OPTIONS,
 ];
 
 /**
@@ -90,13 +97,16 @@ export function createOAuthVerifier(
   scopes: string[],
   options: OAuthOptions,
 ): TokenVerifier {
-  const { name } = options;
-  const client = requiredOAuthClient(functionName, options);
+  const { name, clientId, clientSecret } = options;
+  const { clientAuth = 'basic', checks, logoutUrl } = readAnyProviderOptions(options, ['pkce']);
+  const client =
+    clientAuth === 'none'
+      ? publicOAuthClient(options, credentialSetting(functionName, 'clientId', clientId))
+      : requiredOAuthClient(functionName, { ...options, clientSecret });
   const authorizationUrl = urlSetting('authorizationUrl', options.authorizationUrl, options);
   const tokenUrl = urlSetting('tokenUrl', options.tokenUrl, options);
   const userUrl = urlSetting('userUrl', options.userUrl, options);
   const issuer = optionalUrlSetting('issuer', options.issuer, options);
-  const clientAuth = readClientAuth(options.clientAuth) ?? 'basic';
   const origin = () => new URL(authorizationUrl()).origin;
 
   const verifier: TokenVerifier = {
@@ -139,6 +149,8 @@ export function createOAuthVerifier(
     // Without the `issuer` option, a provider that starts to send `iss` must not lock everyone out.
     isOwnIssuer: (iss) => !issuer() && URL.canParse(iss) && new URL(iss).origin === origin(),
     scopes,
+    checks,
+    logoutUrl,
     identify,
   });
 }

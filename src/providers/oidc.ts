@@ -1,14 +1,17 @@
 import { quote } from '../common/quote.js';
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
-import { ConfigError } from '../core/errors.js';
+import { assertConfig, ConfigError, isOwnText } from '../core/errors.js';
+import { warnOnce } from '../core/log.js';
 import type { BasicUser } from '../core/types.js';
 import { isObject, type Json, textOf } from '../json.js';
 import {
-  type ClientAuth,
+  ANY_PROVIDER_OPTIONS,
+  type AnyProviderOptions,
   CODE_FLOW_OPTIONS,
   type OptionalSecretOptions,
   optionalOAuthClient,
-  readClientAuth,
+  publicOAuthClient,
+  readAnyProviderOptions,
 } from './code-flow/client.js';
 import { OPENID_SCOPES, type OpenIdProvider, type ServerMetadata } from './code-flow/provider.js';
 import { withCodeFlow } from './code-flow/with-code-flow.js';
@@ -32,17 +35,27 @@ import {
 import type { TokenVerifier } from './types.js';
 
 /** Options of `oidcVerifier`. */
-export interface OidcOptions extends IdTokenOptions, OptionalSecretOptions {
+export interface OidcOptions extends IdTokenOptions, OptionalSecretOptions, AnyProviderOptions {
   name: string;
   /** Must equal the token's `iss` exactly. Auth0's ends with a slash. */
   issuer: Setting;
   /** Accepts a token whose `scope` has `openid`, for a provider that puts it into its ID tokens. */
   allowScope?: boolean;
-  /** How `clientSecret` is sent: in a header or in the form. By default the header, if discovery lists it. */
-  clientAuth?: ClientAuth;
+  /** The whole URL of the discovery document, if it is not under `issuer`. It must still name `issuer`. */
+  discoveryUrl?: Setting;
+  /** Keeps the ID token of a redirect, encrypted, for a provider whose logout page needs it. */
+  keepIdToken?: boolean | undefined;
 }
 
-const OPTIONS = [...ID_TOKEN_OPTIONS, ...CODE_FLOW_OPTIONS, 'issuer', 'allowScope', 'clientAuth'];
+const OPTIONS = [
+  ...ID_TOKEN_OPTIONS,
+  ...CODE_FLOW_OPTIONS,
+  ...ANY_PROVIDER_OPTIONS,
+  'issuer',
+  'allowScope',
+  'discoveryUrl',
+  'keepIdToken',
+];
 /** Asymmetric algorithms only, so that nobody but the provider can sign a token. */
 const ALGORITHMS = 'RS256 RS384 RS512 PS256 PS384 PS512 ES256 ES384 ES512 EdDSA Ed25519'.split(' ');
 
@@ -59,24 +72,30 @@ export function oidcVerifier(options: OidcOptions): TokenVerifier {
   if (!textOf(name)) throw new ConfigError("oidcVerifier needs a `name`, such as 'okta'.");
   const issuer = urlSetting('issuer', options.issuer, options);
   const clientIds = clientIdsSetting(name, options.clientIds);
-  const clientAuth = readClientAuth(options.clientAuth);
+  const discoveryUrl = optionalUrlSetting('discoveryUrl', options.discoveryUrl, options);
+  const discover = () => fetchDiscovery(issuer(), discoveryUrl(), options);
+  const provider = discoveredProvider(issuer, discover, options);
   const verifier = createIdTokenVerifier(options, {
     name,
     clientIds,
     issuers: () => [issuer()],
-    findKeys: discoveredKeys(issuer, options),
+    findKeys: discoveredKeys(discover, options),
     algorithms: ALGORITHMS,
     allowScope,
   });
 
-  const client = optionalOAuthClient('oidcVerifier', options, clientIds);
-  if (!client) return verifier;
-  return withCodeFlow(verifier, client, discoveredProvider(issuer, clientAuth, options));
+  const client =
+    options.clientAuth === 'none'
+      ? publicOAuthClient(options, () => clientIds()[0] ?? '')
+      : optionalOAuthClient('oidcVerifier', options, clientIds);
+  return client ? withCodeFlow(verifier, client, provider) : verifier;
 }
 
 interface Discovery {
   document: Json;
-  /** Returns the URL in a member of the document, or throws. The other arguments are for the error. */
+  /** Returns the URL in a member of the document, if it is there and safe to use. */
+  findEndpoint(member: string): string | undefined;
+  /** The same, but it throws if there is none. The other arguments are for the error. */
   requireEndpoint(member: string, purpose: string, advice?: string): string;
 }
 
@@ -84,8 +103,12 @@ interface Discovery {
  * OpenID Connect Discovery, section 4. oauth4webapi is not used here, for two reasons: it ignores a
  * trailing slash when it compares `https://host` issuers, and verifying an ID token should not load it.
  */
-async function discover(issuer: string, network: NetworkOptions): Promise<Discovery> {
-  const url = `${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+async function fetchDiscovery(
+  issuer: string,
+  discoveryUrl: string | undefined,
+  network: NetworkOptions,
+): Promise<Discovery> {
+  const url = discoveryUrl ?? `${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
   const document = await fetchJson(url, network);
   if (!isObject(document) || !document.issuer) throw outageError(url, 'sent no discovery document');
   // Section 4.3: the document's issuer must be identical to the one that was asked.
@@ -95,29 +118,33 @@ async function discover(issuer: string, network: NetworkOptions): Promise<Discov
       `describes another issuer: ${quote(document.issuer)}, not ${quote(issuer)}. \`issuer\` must match it to the letter`,
     );
   }
+  function findEndpoint(member: string): string | undefined {
+    const endpoint = isObject(document) ? document[member] : undefined;
+    if (!isSafeUrl(endpoint, network)) return undefined;
+    // Even with `allowHttp`, a document that came over https may not point to a plain http endpoint.
+    return /^https:/i.test(endpoint) || /^http:/i.test(url) ? endpoint : undefined;
+  }
   return {
     document,
+    findEndpoint,
     requireEndpoint(member, purpose, advice = '') {
-      const endpoint = document[member];
-      // Even with `allowHttp`, an https issuer may not point to a plain http endpoint.
-      if (isSafeUrl(endpoint, network) && (/^https:/i.test(endpoint) || /^http:/i.test(url))) {
-        return endpoint;
-      }
+      const endpoint = findEndpoint(member);
+      if (endpoint) return endpoint;
       throw wrongSettingError(
         url,
-        `names no https URL for ${purpose}: \`${member}\` is ${quote(endpoint)}${advice}`,
+        `names no https URL for ${purpose}: \`${member}\` is ${quote(document[member])}${advice}`,
       );
     },
   };
 }
 
 /** Finds the keys at `jwksUrl`, or else through discovery, which is repeated only after a failure. */
-function discoveredKeys(issuer: () => string, options: OidcOptions): FindKeys {
+function discoveredKeys(discover: () => Promise<Discovery>, options: OidcOptions): FindKeys {
   const jwksUrl = optionalUrlSetting('jwksUrl', options.jwksUrl, options);
   let lastWorkingUrl: string | undefined;
 
   async function discoverJwksUrl(): Promise<string> {
-    const { requireEndpoint } = await discover(issuer(), options);
+    const { requireEndpoint } = await discover();
     return requireEndpoint('jwks_uri', 'its keys', '. Set `jwksUrl`');
   }
 
@@ -132,11 +159,16 @@ function discoveredKeys(issuer: () => string, options: OidcOptions): FindKeys {
 
 function discoveredProvider(
   issuer: () => string,
-  clientAuth: ClientAuth | undefined,
+  discover: () => Promise<Discovery>,
   options: OidcOptions,
 ): OpenIdProvider {
+  const { clientAuth, checks, logoutUrl } = readAnyProviderOptions(options, ['pkce', 'nonce']);
+  assertConfig(
+    checks.includes('nonce') || !(options.nonce || options.keepIdToken),
+    "`nonce` and `keepIdToken` both need 'nonce' in `checks`.",
+  );
   const cachedMetadata = cacheDocument(async (): Promise<ServerMetadata> => {
-    const { document, requireEndpoint } = await discover(issuer(), options);
+    const { document, findEndpoint, requireEndpoint } = await discover();
     // OpenID Connect Discovery, section 3: if no method is listed, it is `client_secret_basic`.
     const methods = document.token_endpoint_auth_methods_supported;
     const supportsBasic = !Array.isArray(methods) || methods.includes('client_secret_basic');
@@ -144,9 +176,8 @@ function discoveredProvider(
       issuer: issuer(),
       authorization_endpoint: requireEndpoint('authorization_endpoint', 'signing in'),
       token_endpoint: requireEndpoint('token_endpoint', 'its tokens'),
-      userinfo_endpoint: document.userinfo_endpoint
-        ? requireEndpoint('userinfo_endpoint', 'UserInfo')
-        : undefined,
+      userinfo_endpoint: findEndpoint('userinfo_endpoint'),
+      end_session_endpoint: findEndpoint('end_session_endpoint'),
       authorization_response_iss_parameter_supported:
         document.authorization_response_iss_parameter_supported === true,
       clientAuth: clientAuth ?? (supportsBasic ? 'basic' : 'post'),
@@ -163,11 +194,24 @@ function discoveredProvider(
     protocol: 'openid',
     metadata,
     scopes: OPENID_SCOPES,
+    checks,
+    logoutUrl,
+    keepsIdToken: options.keepIdToken === true,
     // Some providers have the name, the address or `email_verified` only at the UserInfo endpoint.
     async completeProfile(person, { fetchUserInfo }) {
       const { userinfo_endpoint } = await metadata();
       if (!userinfo_endpoint || (isEmailKnown(person) && person.firstName)) return { person };
-      const userInfo = await fetchUserInfo(userinfo_endpoint);
+      let userInfo: Json | undefined;
+      try {
+        userInfo = await fetchUserInfo(userinfo_endpoint);
+      } catch (error) {
+        // The ID token has proved who this is. ADFS, for one, never answers here for an ordinary token.
+        const cause = error instanceof Error && isOwnText(error) ? ` ${error.message}` : '';
+        warnOnce(
+          `"${options.name}" has signed someone in by their ID token alone, as UserInfo has failed. Their name or address may be missing.${cause}`,
+        );
+        return { person };
+      }
       if (!userInfo) {
         return { failed: { check: 'subject', message: 'UserInfo is about another `sub`.' } };
       }

@@ -13,6 +13,14 @@ export interface CodeRequest {
   codeVerifier: string;
   /** The value whose SHA-256 is OpenID's `nonce`. */
   nonce: string;
+  /** The `max_age` that the client has set for this attempt, in seconds. */
+  maxAge?: number | undefined;
+}
+
+/** What a client has asked to add to one authorization request. */
+export interface AttemptExtras {
+  params: Record<string, string>;
+  scopes: string[];
 }
 
 /** The authorization response that a provider has sent to the callback. None of it is proven yet. */
@@ -25,7 +33,14 @@ export interface AuthorizationResponse {
 
 /** The authorization code flow with one provider (RFC 6749, section 4.1). */
 export interface CodeFlow {
-  authorizationUrl: Method<(request: CodeRequest, state: string) => Promise<string>>;
+  /** Throws `BAD_REQUEST` for extras that the verifier does not allow. */
+  authorizationUrl: Method<
+    (request: CodeRequest, state: string, extras?: AttemptExtras) => Promise<string>
+  >;
+  /** The provider's logout page, or `null` if it has none. */
+  logoutUrl?: Method<(appUrl: string, idToken?: string) => Promise<string | null>>;
+  /** Whether that page should get the ID token of the login. */
+  keepsIdToken?: boolean;
   /** Returns the person, or the reason to refuse them. Throws if it cannot tell. */
   redeem: Method<
     (

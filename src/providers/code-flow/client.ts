@@ -13,6 +13,28 @@ export interface CodeFlowOptions {
   scopes?: ListSetting;
   /** Further parameters for the provider's sign-in page, such as `{ prompt: 'select_account' }`. */
   params?: Record<string, string> | undefined;
+  /** Replaces the scopes that the verifier asks for by itself. */
+  baseScopes?: ListSetting;
+  /** The names of parameters that a client may set for one attempt, such as `['login_hint']`. */
+  optionalParams?: readonly string[] | undefined;
+  /** Scopes that a client may add to one attempt. */
+  optionalScopes?: ListSetting;
+}
+
+/** What ties a code to its attempt, so that a stolen one is of no use (RFC 9700, section 4.5.3). */
+export type Check = 'pkce' | 'nonce';
+
+/** Returns the URL of a provider's logout page. `appUrl` is where the user should come back to. */
+export type LogoutUrl = (logout: { clientId: string; appUrl: string }) => string;
+
+/** Options of the two verifiers that fit any provider: `oidcVerifier` and `oauthVerifier`. */
+export interface AnyProviderOptions {
+  /** Whether `clientSecret` is sent in a header or in the form. `'none'` is for a client with no secret. */
+  clientAuth?: ClientAuth;
+  /** The checks that the provider supports. By default all that apply. */
+  checks?: readonly Check[] | undefined;
+  /** For a provider whose logout page is not the `end_session_endpoint` of its discovery document. */
+  logoutUrl?: LogoutUrl | undefined;
 }
 
 /** For a verifier of ID tokens, which also works without a redirect. */
@@ -27,17 +49,29 @@ export interface RequiredSecretOptions extends CodeFlowOptions, NetworkOptions {
   clientSecret: Setting;
 }
 
-export const CODE_FLOW_OPTIONS = ['clientSecret', 'scopes', 'params'];
+export const CODE_FLOW_OPTIONS = [
+  'clientSecret',
+  'scopes',
+  'params',
+  'baseScopes',
+  'optionalParams',
+  'optionalScopes',
+];
+export const ANY_PROVIDER_OPTIONS = ['clientAuth', 'checks', 'logoutUrl'];
 
-/** Whether the client's secret goes to the token endpoint in a header or in the form. */
-export type ClientAuth = 'basic' | 'post';
+/** Whether the client's secret goes to the token endpoint in a header or in the form, if it has one. */
+export type ClientAuth = 'basic' | 'post' | 'none';
 
 /** The app, as it is registered at the provider. */
 export interface OAuthClient {
   id(): string;
   secret(): Awaitable<string>;
   scopes(): string[];
+  /** Nothing, unless the app has replaced the provider's. */
+  baseScopes(): string[] | undefined;
+  optionalScopes(): string[];
   params: Record<string, string>;
+  optionalParams: readonly string[];
   network: NetworkOptions;
 }
 
@@ -68,12 +102,36 @@ export function createOAuthClient(
     ['query', 'form_post'].includes(params.response_mode ?? 'query'),
     "`params.response_mode` must be 'query' or 'form_post'.",
   );
-  const scopes = checkSetting(options.scopes, (given = []) =>
-    given.length === 0
-      ? []
-      : requireList(given, "`scopes` must list scopes one by one, such as ['read:org', 'repo']."),
+  const { baseScopes, optionalParams = [] } = options;
+  assertConfig(
+    Array.isArray(optionalParams) && optionalParams.every((name) => typeof name === 'string'),
+    "`optionalParams` must list names, such as ['login_hint'].",
   );
-  return { id, secret, scopes, params, network: options };
+  const reserved = optionalParams.find(
+    (name) => RESERVED_PARAMS.test(name) || name === 'response_mode',
+  );
+  assertConfig(
+    reserved === undefined,
+    `\`optionalParams\` cannot list \`${reserved}\`, which the redirect takes care of. For scopes, use \`optionalScopes\`.`,
+  );
+  return {
+    id,
+    secret,
+    scopes: scopesSetting('scopes', options.scopes),
+    baseScopes:
+      baseScopes === undefined ? () => undefined : scopesSetting('baseScopes', baseScopes),
+    optionalScopes: scopesSetting('optionalScopes', options.optionalScopes),
+    params,
+    optionalParams,
+    network: options,
+  };
+}
+
+function scopesSetting(option: string, setting: ListSetting): () => string[] {
+  const advice = `\`${option}\` must list scopes one by one, such as ['read:org', 'repo'].`;
+  return checkSetting(setting, (given = []) =>
+    given.length === 0 ? [] : requireList(given, advice),
+  );
 }
 
 /** Returns `undefined` if there is no secret. An empty one, as in a `.env` template, counts as none. */
@@ -106,8 +164,40 @@ export function credentialSetting(
   return textSetting(setting, /^[!-~]+$/, advice);
 }
 
-export function readClientAuth(given: ClientAuth | undefined): ClientAuth | undefined {
-  const isKnown = given === undefined || given === 'basic' || given === 'post';
-  assertConfig(isKnown, "`clientAuth` must be 'basic' or 'post'.");
-  return given;
+/** A public client (RFC 6749, section 2.1), which has no secret. */
+export function publicOAuthClient(
+  options: OptionalSecretOptions & NetworkOptions,
+  id: () => string,
+): OAuthClient {
+  assertConfig(
+    !options.clientSecret,
+    "`clientAuth: 'none'` sends no secret. Leave out that option or `clientSecret`.",
+  );
+  return createOAuthClient(options, { id, secret: () => '' });
+}
+
+/** `applicable` lists the checks that the protocol has. */
+export function readAnyProviderOptions(
+  { clientAuth, checks: given, logoutUrl }: AnyProviderOptions,
+  applicable: readonly Check[],
+) {
+  assertConfig(
+    [undefined, 'basic', 'post', 'none'].includes(clientAuth),
+    "`clientAuth` must be 'basic' or 'post', or 'none' for a client with no secret.",
+  );
+  const checks = given ?? applicable;
+  assertConfig(
+    Array.isArray(checks) && checks.every((check) => applicable.includes(check)),
+    `\`checks\` must be a list of any of these: '${applicable.join("', '")}'.`,
+  );
+  // RFC 9700, section 2.1.1.
+  assertConfig(
+    clientAuth !== 'none' || checks.includes('pkce'),
+    "`clientAuth: 'none'` needs 'pkce' in `checks`. With neither, anyone could redeem a code.",
+  );
+  assertConfig(
+    logoutUrl === undefined || typeof logoutUrl === 'function',
+    '`logoutUrl` must be a function of { clientId, appUrl }.',
+  );
+  return { clientAuth, checks, logoutUrl };
 }

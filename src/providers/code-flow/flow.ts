@@ -4,50 +4,30 @@
 import type { JWTPayload } from 'jose';
 import * as oauth from 'oauth4webapi';
 import { quote } from '../../common/quote.js';
-import { sha256Base64Url, sha256Hex } from '../../common/sha256.js';
+import { sha256Hex } from '../../common/sha256.js';
 import type { FailedCheck, ProviderTokens, VerifierResult } from '../../core/types.js';
-import { isObject, type Json } from '../../json.js';
-import { fetchProviderUser, wrongSettingError } from '../shared/fetch-json.js';
-import { CLOCK_TOLERANCE_SECONDS } from '../shared/id-token.js';
+import { isObject, type Json, textOf } from '../../json.js';
+import { fetchProviderUser, outageError, wrongSettingError } from '../shared/fetch-json.js';
+import { CLOCK_TOLERANCE_SECONDS, isRedirectOnly, REDIRECT_ONLY } from '../shared/id-token.js';
 import { mismatch } from '../shared/refusal.js';
 import { readJwt } from '../shared/token-type.js';
 import type { AuthorizationResponse, CodeFlow, CodeRequest } from '../types.js';
 import type { OAuthClient } from './client.js';
-import type {
-  CodeFlowProvider,
-  OpenIdProvider,
-  ServerMetadata,
-  VerifyProviderToken,
+import { authorizationUrl, keepsIdToken, logoutUrl } from './page-urls.js';
+import {
+  type CodeFlowProvider,
+  hasCheck,
+  type OpenIdProvider,
+  type ServerMetadata,
+  type VerifyProviderToken,
 } from './provider.js';
 import { requestTokens } from './token-request.js';
 
 export function createCodeFlow(client: OAuthClient, provider: CodeFlowProvider): CodeFlow {
   return {
-    // RFC 6749, section 4.1.1; RFC 7636, section 4.3; OpenID Connect Core, section 3.1.2.1.
-    async authorizationUrl({ redirectUri, codeVerifier, nonce }, state) {
-      // A missing secret should fail now, and not after the user has signed in at the provider.
-      await client.secret();
-      const metadata = await provider.metadata();
-      const scope = [...new Set([...provider.scopes, ...client.scopes()])].join(' ');
-      const params = {
-        ...provider.params,
-        ...client.params,
-        response_type: 'code',
-        client_id: client.id(),
-        redirect_uri: redirectUri,
-        ...(scope && { scope }),
-        state,
-        // oauth4webapi's function for this fails in an app's tests under jsdom.
-        code_challenge: await sha256Base64Url(codeVerifier),
-        code_challenge_method: 'S256',
-        ...(provider.protocol === 'openid' && { nonce: await sha256Hex(nonce) }),
-      };
-      const url = new URL(metadata.authorization_endpoint);
-      for (const [name, value] of Object.entries(params)) url.searchParams.set(name, value);
-      // Apple does not read a + as a space. Every provider reads %20.
-      url.search = url.search.replaceAll('+', '%20');
-      return url.href;
-    },
+    authorizationUrl: (...args) => authorizationUrl(client, provider, ...args),
+    logoutUrl: (appUrl, idToken) => logoutUrl(client, provider, appUrl, idToken),
+    keepsIdToken: keepsIdToken(provider),
 
     async redeem(request, response, verifyToken, onTokens) {
       const metadata = await provider.metadata();
@@ -58,7 +38,14 @@ export function createCodeFlow(client: OAuthClient, provider: CodeFlowProvider):
         return { failed: { check: 'iss', message } };
       }
 
-      const { tokens, failed } = await requestTokens(client, metadata, request, callbackParams);
+      const hasPkce = hasCheck(provider, 'pkce');
+      const { tokens, failed } = await requestTokens(
+        client,
+        metadata,
+        request,
+        callbackParams,
+        hasPkce,
+      );
       if (!tokens) return { failed };
       onTokens?.(tokens);
 
@@ -122,7 +109,7 @@ async function identifyByIdToken(
   const verified = await verifyToken(idToken);
   const { person } = verified;
   if (!person) return verified;
-  const failed = await checkIdTokenMatchesRequest(grant, idToken);
+  const failed = await checkIdTokenMatchesRequest(provider, grant, idToken);
   if (failed) return { failed };
 
   if (!provider.completeProfile) return verified;
@@ -138,10 +125,16 @@ async function identifyByIdToken(
  * OpenID Connect Core, section 3.1.3.7, steps 3 to 5, 11 and 13.
  */
 async function checkIdTokenMatchesRequest(
-  { client, metadata, request, tokens }: CodeGrant,
+  provider: OpenIdProvider,
+  { client, metadata, request }: CodeGrant,
   idToken: string,
 ): Promise<FailedCheck | undefined> {
   const { header, claims = {} } = readJwt(idToken) ?? {};
+  const ownNonce = (isRedirectOnly(claims) ? REDIRECT_ONLY : '') + (await sha256Hex(request.nonce));
+  // A provider that was sent no nonce may put one of its own into the token.
+  const expectedNonce = hasCheck(provider, 'nonce')
+    ? ownNonce
+    : (textOf(claims.nonce) ?? undefined);
   try {
     // oauth4webapi expects one issuer and one algorithm. Google and Apple have two issuers, and
     // Microsoft has one for each tenant, so it is given those that the verifier has just accepted.
@@ -153,12 +146,12 @@ async function checkIdTokenMatchesRequest(
         [oauth.clockTolerance]: CLOCK_TOLERANCE_SECONDS,
       },
       // It validates an ID token only as part of a token response.
-      Response.json({ access_token: tokens.accessToken, token_type: 'bearer', id_token: idToken }),
-      { expectedNonce: await sha256Hex(request.nonce), maxAge: maxAgeFor(client, claims) },
+      Response.json({ access_token: 'unused', token_type: 'bearer', id_token: idToken }),
+      { expectedNonce, maxAge: maxAgeFor(client, request, claims) },
     );
     return undefined;
   } catch (error) {
-    return describeIdTokenError(error, claims, client);
+    return describeIdTokenError(error, claims, client, expectedNonce);
   }
 }
 
@@ -166,10 +159,16 @@ async function checkIdTokenMatchesRequest(
  * A user can remove `max_age` from the URL, so only the token shows whether it was honoured. It is
  * counted back from the token's `iat`, so that a provider's slow clock does not use it up.
  */
-function maxAgeFor({ params }: OAuthClient, { iat }: JWTPayload): number | undefined {
-  if (params.max_age === undefined) return undefined;
+function maxAgeFor(
+  { params }: OAuthClient,
+  request: CodeRequest,
+  { iat }: JWTPayload,
+): number | undefined {
+  // A client can ask for a more recent login than the app does, but not for an older one.
+  const maxAge = Math.min(Number(params.max_age ?? Infinity), request.maxAge ?? Infinity);
+  if (maxAge === Infinity) return undefined;
   const tokenAge = Math.floor(Date.now() / 1000) - Number(iat);
-  return Math.max(0, Number(params.max_age) + tokenAge);
+  return Math.max(0, maxAge + tokenAge);
 }
 
 /** Chooses the name of the failed check. The token is refused whichever it is. */
@@ -177,13 +176,16 @@ function describeIdTokenError(
   error: unknown,
   { aud, azp, nonce }: JWTPayload,
   client: OAuthClient,
+  expectedNonce: string | undefined,
 ): FailedCheck {
   // The error names a claim that has the wrong value, but not one that is missing.
   const claim = error instanceof Error && isObject(error.cause) ? error.cause.claim : undefined;
   if (claim === 'aud') return mismatch('audience', 'audience', aud, client.id());
   if (claim === 'azp') return mismatch('audience', '`azp`', azp, client.id());
-  if (claim === 'nonce' || nonce === undefined) {
-    return { check: 'nonce', message: "The token's nonce is missing, or is another attempt's." };
+  if (nonce !== expectedNonce) {
+    const message =
+      "The token's nonce is missing, or is another attempt's. If this provider never sends one, see `checks`.";
+    return { check: 'nonce', message };
   }
   const message = "The token's `auth_time` is missing, not a number, or older than `max_age`.";
   return { check: 'time', message };
@@ -196,6 +198,7 @@ async function fetchUserInfo(
   subject: string,
 ): Promise<Json | undefined> {
   const userInfo = await fetchProviderUser(url, client.network, tokens.accessToken);
+  if (userInfo.sub === undefined) throw outageError(url, 'sent no `sub`');
   return oauth
     .processUserInfoResponse(metadata, { client_id: client.id() }, subject, Response.json(userInfo))
     .catch(() => undefined);

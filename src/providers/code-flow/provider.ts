@@ -3,7 +3,7 @@
 import type { Awaitable, BasicUser, ProviderTokens, VerifierResult } from '../../core/types.js';
 import type { Json } from '../../json.js';
 import type { AuthorizationResponse } from '../types.js';
-import type { ClientAuth } from './client.js';
+import type { Check, ClientAuth, LogoutUrl } from './client.js';
 
 /** A provider's metadata, under the names of RFC 8414, section 2, which oauth4webapi reads. */
 export type ServerMetadata = {
@@ -11,6 +11,8 @@ export type ServerMetadata = {
   authorization_endpoint: string;
   token_endpoint: string;
   userinfo_endpoint?: string | undefined;
+  /** OpenID Connect RP-Initiated Logout, section 2.1. */
+  end_session_endpoint?: string | undefined;
   /** Whether every authorization response has an `iss`: RFC 9207, section 3. */
   authorization_response_iss_parameter_supported?: boolean;
   /** Our own addition: how this app sends its secret to `token_endpoint`. */
@@ -28,11 +30,17 @@ interface AnyProvider {
   scopes: string[];
   /** Further parameters for the authorization request. */
   params?: Record<string, string>;
+  /** By default, all that the protocol has. */
+  checks?: readonly Check[];
+  /** Replaces `end_session_endpoint`. */
+  logoutUrl?: LogoutUrl | undefined;
 }
 
 /** A provider whose ID token says who has signed in. */
 export interface OpenIdProvider extends AnyProvider {
   protocol: 'openid';
+  /** Whether the ID token is kept, for the provider's logout page. */
+  keepsIdToken?: boolean;
   /** Adds what the ID token lacks. It is called once the token has passed every check. */
   completeProfile?(person: BasicUser, sources: ProfileSources): Promise<VerifierResult>;
 }
@@ -53,3 +61,6 @@ interface PlainOAuthProvider extends AnyProvider {
 export type VerifyProviderToken = (token: string) => Promise<VerifierResult>;
 
 export const OPENID_SCOPES = ['openid', 'email', 'profile'];
+
+export const hasCheck = ({ checks, protocol }: CodeFlowProvider, check: Check): boolean =>
+  checks ? checks.includes(check) : check === 'pkce' || protocol === 'openid';

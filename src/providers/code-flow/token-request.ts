@@ -1,17 +1,18 @@
 // Exchanges an authorization code for tokens: RFC 6749, section 4.1.3, and RFC 7636, section 4.5.
 
 import * as oauth from 'oauth4webapi';
-import { quote } from '../../common/quote.js';
-import { scrubText } from '../../core/scrub.js';
 import type { FailedCheck, ProviderTokens } from '../../core/types.js';
 import { isObject, type Json, textOf } from '../../json.js';
-import { fetchJson, outageError, USER_AGENT, wrongSettingError } from '../shared/fetch-json.js';
+import { fetchReply, outageError, USER_AGENT } from '../shared/fetch-json.js';
 import type { CodeRequest } from '../types.js';
 import type { OAuthClient } from './client.js';
 import type { ServerMetadata } from './provider.js';
+import { readTokenError } from './token-error.js';
 
 type TokenResult =
   { tokens: ProviderTokens; failed?: undefined } | { tokens?: undefined; failed: FailedCheck };
+
+const CLIENT_AUTH = { basic: clientSecretBasic, post: oauth.ClientSecretPost, none: oauth.None };
 
 /** Returns a failed check if the provider refuses the code, and throws for any other error. */
 export async function requestTokens(
@@ -19,42 +20,37 @@ export async function requestTokens(
   metadata: ServerMetadata,
   { redirectUri, codeVerifier }: CodeRequest,
   callbackParams: URLSearchParams,
+  hasPkce: boolean,
 ): Promise<TokenResult> {
   const oauthClient = { client_id: client.id() };
   const secret = await client.secret();
   const response = await oauth.authorizationCodeGrantRequest(
     metadata,
     oauthClient,
-    metadata.clientAuth === 'post' ? oauth.ClientSecretPost(secret) : clientSecretBasic(secret),
+    CLIENT_AUTH[metadata.clientAuth](secret),
     callbackParams,
     redirectUri,
-    codeVerifier,
+    hasPkce ? codeVerifier : oauth.nopkce,
     {
       headers: USER_AGENT,
       // The URL has already passed `isSafeUrl`, which allows plain http in a few cases.
       [oauth.allowInsecureRequests]: true,
       async [oauth.customFetch](url, { method, headers, body }) {
         const options = { method, headers, body: String(body), errorStatuses: [400, 401, 403] };
-        return Response.json(await fetchJson(url, client.network, options));
+        const { status, json } = await fetchReply(url, client.network, options);
+        return Response.json(json, { status });
       },
     },
   );
   const json: unknown = await response.json();
   const body = isObject(json) ? json : {};
 
-  // oauth4webapi looks for an error only if the status says so, but GitHub sends its errors with 200.
-  if (body.error) {
+  // oauth4webapi looks for an error only if the status says so, but GitHub and Slack send theirs with 200.
+  if (body.error || !response.ok) {
     const secrets = [...callbackParams.getAll('code'), codeVerifier, secret];
-    return { failed: readTokenError(metadata.token_endpoint, body, secrets) };
+    return { failed: readTokenError(metadata.token_endpoint, response.status, body, secrets) };
   }
-  // RFC 6749, section 5.1.
-  const validated = await oauth
-    .processAuthorizationCodeResponse(metadata, oauthClient, Response.json(normalize(body)))
-    .catch((error: Error) => {
-      // Only the message is kept, because the error's cause contains the tokens.
-      throw outageError(metadata.token_endpoint, `sent no usable tokens (${error.message})`);
-    });
-  return { tokens: toProviderTokens(validated, textOf(body.id_token)) };
+  return { tokens: readTokens(metadata.token_endpoint, body) };
 }
 
 /**
@@ -68,58 +64,30 @@ function clientSecretBasic(secret: string): oauth.ClientAuth {
   };
 }
 
-/**
- * Corrects harmless deviations that oauth4webapi would refuse: no `token_type`, `null` for an absent
- * value, and scopes as an array. The ID token is left out here, and validated after its signature.
- */
-function normalize({ access_token, token_type, refresh_token, expires_in, scope }: Json): Json {
-  return {
-    access_token,
-    token_type: token_type ?? 'bearer',
-    refresh_token: refresh_token || undefined,
-    expires_in: expires_in ?? undefined,
-    scope: Array.isArray(scope) ? scope.join(' ') : (scope ?? undefined),
-  };
-}
+/** Slack names the owner of a Bearer token in its place. */
+const BEARER_TYPES = /^(bearer|bot|user)$/i;
 
-function toProviderTokens(
-  { access_token, refresh_token, expires_in, scope }: oauth.TokenEndpointResponse,
-  idToken: string | null,
-): ProviderTokens {
+/**
+ * RFC 6749, section 5.1. oauth4webapi would refuse many real replies, such as one with no `token_type`,
+ * with scopes in a list, or with only an ID token. An optional member that is of no use is left out.
+ */
+function readTokens(url: string, body: Json): ProviderTokens {
+  const [accessToken, idToken] = [textOf(body.access_token), textOf(body.id_token)];
+  if (!accessToken && !idToken) throw outageError(url, 'sent no usable tokens');
+  // Section 7.1: a client must not use an access token of a type that it does not understand.
+  if (accessToken && !BEARER_TYPES.test(textOf(body.token_type) ?? 'bearer')) {
+    throw outageError(url, 'sent no usable tokens, as their `token_type` is not Bearer');
+  }
+  const refreshToken = textOf(body.refresh_token);
+  const lifetime = isObject(body.expires_in) ? 0 : Number(body.expires_in);
+  const scope = textOf(
+    Array.isArray(body.scope) ? body.scope.filter(textOf).join(' ') : body.scope,
+  );
   return {
-    accessToken: access_token,
-    ...(refresh_token && { refreshToken: refresh_token }),
+    accessToken: accessToken ?? '',
+    ...(refreshToken && { refreshToken }),
     ...(idToken && { idToken }),
-    ...(expires_in ? { expiresAt: Date.now() + expires_in * 1000 } : {}),
+    ...(lifetime > 0 && Number.isFinite(lifetime) && { expiresAt: Date.now() + lifetime * 1000 }),
     ...(scope && { scope }),
   };
-}
-
-// In each list, the first two errors are from RFC 6749, section 5.2, and the others are GitHub's.
-
-/** Errors that anyone can cause, with a code that is made up or already used. */
-const BAD_CODE_ERRORS = ['invalid_grant', 'invalid_request', 'bad_verification_code'];
-/** Errors that mean that the app's settings are wrong. */
-const BAD_CLIENT_ERRORS = [
-  'invalid_client',
-  'unauthorized_client',
-  'incorrect_client_credentials',
-  'redirect_uri_mismatch',
-];
-
-function readTokenError(url: string, body: Json, secrets: string[]): FailedCheck {
-  const error = textOf(body.error) ?? '';
-  const description = textOf(body.error_description);
-  const quoteSafely = (text: string) => quote(scrubText(text, secrets));
-  const quoted = quoteSafely(error) + (description ? ` (${quoteSafely(description)})` : '');
-  if (BAD_CODE_ERRORS.includes(error)) {
-    const message = `The provider has refused the code with ${quoted}. It is used, old or another attempt's.`;
-    return { check: 'code', message };
-  }
-  if (!BAD_CLIENT_ERRORS.includes(error))
-    throw outageError(url, `answered the code with ${quoted}`);
-  throw wrongSettingError(
-    url,
-    `answered the code with ${quoted}. Check the client's ID, its secret, \`clientAuth\` if the verifier has it, and the callback URL at the provider`,
-  );
 }

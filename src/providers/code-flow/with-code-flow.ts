@@ -46,7 +46,7 @@ export function withCodeFlow(
     const { createCodeFlow } = await import('./flow.js');
     const flow = createCodeFlow(client, provider);
     return {
-      authorizationUrl: flow.authorizationUrl,
+      ...flow,
       async redeem(request, response, verifyWithWrapper, onTokens) {
         const { nonce } = request;
         const verifyToken = (token: string) => verifyWithoutWrapper(token, nonce);

@@ -59,22 +59,30 @@ interface FetchJsonOptions extends ProviderRequest {
 }
 
 /** Calls a provider and returns its JSON. By default, anything but a 200 with JSON is an outage. */
-export async function fetchJson(
+export const fetchJson = async (
+  url: string,
+  network: NetworkOptions,
+  options?: FetchJsonOptions,
+): Promise<unknown> => (await fetchReply(url, network, options)).json;
+
+/** As `fetchJson`, for a caller that also needs the status. */
+export async function fetchReply(
   url: string,
   network: NetworkOptions,
   { isRefusal, errorStatuses = [], ...request }: FetchJsonOptions = {},
-): Promise<unknown> {
+): Promise<{ status: number; json: unknown }> {
   const send = network.fetch ?? fetch;
   const controller = new AbortController();
 
-  async function call(): Promise<unknown> {
+  async function call() {
     try {
       const response = await send(url, {
         ...request,
         redirect: 'manual',
         signal: controller.signal,
       });
-      return isRefusal?.(response) ? undefined : await readJson(url, response, errorStatuses);
+      const json = isRefusal?.(response) ? undefined : await readJson(url, response, errorStatuses);
+      return { status: response.status, json };
     } catch (cause) {
       if (cause instanceof ProviderUnavailableError) throw cause;
       throw outageError(url, `could not be reached${networkAdvice(cause, network)}`, { cause });
@@ -106,7 +114,12 @@ export async function fetchProviderUser(
     accept: 'application/json',
     authorization: `Bearer ${accessToken}`,
   };
-  const user = await fetchJson(url, network, { headers });
+  // A 403 is left as an outage, because some providers answer so when they limit the rate.
+  const isRefusal = ({ status }: ProviderResponse) => status === 401;
+  const user = await fetchJson(url, network, { headers, isRefusal });
+  if (user === undefined) {
+    throw wrongSettingError(url, 'has refused its own access token with 401. Check the scopes');
+  }
   if (!isObject(user)) throw outageError(url, 'sent no description of the user');
   return user;
 }

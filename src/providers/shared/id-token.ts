@@ -7,7 +7,7 @@ import { jwtVerify } from 'jose/jwt/verify';
 import { quote } from '../../common/quote.js';
 import { sha256Hex } from '../../common/sha256.js';
 import type { FailedCheck } from '../../core/types.js';
-import { textOf } from '../../json.js';
+import { type Json, textOf } from '../../json.js';
 import type { TokenVerifier } from '../types.js';
 import { NETWORK_OPTIONS, type NetworkOptions } from './fetch-json.js';
 import type { FindKeys, ProviderKey } from './keys.js';
@@ -24,6 +24,15 @@ import {
 
 /** How far the provider's clock may differ from ours. */
 export const CLOCK_TOLERANCE_SECONDS = 60;
+
+/**
+ * Starts the nonce of an ID token that will be shown to a provider's logout page, and so end up in the
+ * browser's history. Such a token logs in only with its nonce, which never leaves the server.
+ */
+export const REDIRECT_ONLY = 'redirect-only.';
+
+export const isRedirectOnly = ({ nonce }: Json): boolean =>
+  typeof nonce === 'string' && nonce.startsWith(REDIRECT_ONLY);
 
 /** Options that all verifiers of ID tokens have. */
 export interface IdTokenOptions extends NetworkOptions {
@@ -105,7 +114,7 @@ export function createIdTokenVerifier(
         checkSubject(claims) ??
         checkTimes(claims) ??
         rules.checkProviderClaims?.(claims) ??
-        (options.nonce ? await checkNonce(claims, login.nonce) : undefined) ??
+        (await checkNonce(claims, login.nonce, options.nonce)) ??
         (await checkSignature(token, claims, params, rules));
       if (failed) return reportRefusal(login, failed);
 
@@ -199,10 +208,17 @@ export function checkTimeIsPast(claim: string, time: unknown): FailedCheck | und
  * would let someone who has the token log in.
  */
 async function checkNonce(
-  { nonce: inToken }: JWTPayload,
+  claims: JWTPayload,
   given: string | undefined,
+  isRequired: boolean | undefined,
 ): Promise<FailedCheck | undefined> {
   const fail = (message: string) => ({ check: 'nonce', message });
+  const inToken = claims.nonce;
+  if (isRedirectOnly(claims)) {
+    const isOwn = given && inToken === REDIRECT_ONLY + (await sha256Hex(given));
+    return isOwn ? undefined : fail('The token is from another sign-in by redirect.');
+  }
+  if (!isRequired) return undefined;
   if (!given) return fail('The verifier has `nonce: true`, but `login` got no `nonce`.');
   const digest = await sha256Hex(given);
   if (inToken === digest) return undefined;

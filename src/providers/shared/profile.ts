@@ -12,7 +12,9 @@ export const hasVerifiedEmail = ({ email_verified: flag }: Json): boolean =>
  * neither a given name nor a family name.
  */
 export function profileOf(claims: Json, isEmailVerified: boolean): Profile {
-  const [email, picture] = [textOf(claims.email), textOf(claims.picture)];
+  // Azure AD B2C has a list in place of `email`.
+  const email = textOf(claims.email ?? (Array.isArray(claims.emails) ? claims.emails[0] : null));
+  const picture = textOf(claims.picture);
   const [given, family] = [textOf(claims.given_name), textOf(claims.family_name)];
   // Auth0 fills `name` with the address if the user has no name.
   const fullName = given || family || claims.name === email ? null : textOf(claims.name);
