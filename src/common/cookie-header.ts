@@ -2,7 +2,8 @@
 export function parseCookies(header: string | undefined): [name: string, value: string][] {
   const pairs: [string, string][] = [];
   for (const part of header?.split(';') ?? []) {
-    const cookie = part.trim();
+    // `trim` would also remove a no-break space, after which a sibling domain's cookie could pass for `__Host-`.
+    const cookie = part.replace(/^[ \t]+/, '').trimEnd();
     const equals = cookie.indexOf('=');
     if (equals > 0) pairs.push([cookie.slice(0, equals), cookie.slice(equals + 1)]);
   }
