@@ -13,6 +13,7 @@ import type { AuthContext, ContextOptions } from './core/context.js';
 import type { HeaderSource } from './core/http.js';
 import type { Awaitable, LoginInput, LoginResult, Method, Session, User } from './core/types.js';
 import type { NodeRequest, NodeResponse } from './features/redirect/callback-route.js';
+import type { ServerSignInOptions } from './features/redirect/options.js';
 import type { ListedSession } from './features/revocation/types.js';
 
 type Def<TInput, TOutput> = { input: TInput; output: TOutput; meta: unknown };
@@ -128,6 +129,15 @@ export interface Auth<TUser = User, THasSessions extends boolean = false> {
     // This form comes last, as Next.js checks a route's export by its last signature.
     method(request: Request): Promise<Response>;
   }['method'];
+
+  /**
+   * In cookie mode, begins a sign-in that needs no script. It returns the redirect to the provider. The
+   * callback then starts the session, and opens `returnTo`.
+   *
+   * @example
+   * export const GET = (request: Request) => auth.signIn(request, { provider: 'github' });
+   */
+  signIn: Method<(request: Request, options: ServerSignInOptions) => Promise<Response>>;
 
   /**
    * Throws, naming each procedure built from none of the three builders, and each rule that cannot

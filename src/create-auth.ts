@@ -49,6 +49,8 @@ export function createAuth(options: AuthOptions): UntypedAuth {
 
   const { features } = core;
   features.signInMethods = [redirect];
+  features.afterLogin = redirect.afterLogin;
+  features.beginSignIn = redirect.beginSignIn;
   features.runGuarded = runGuarded;
   features.explainError = explainDatabaseError;
   if (revocation.isNeeded) features.revocation = revocation;
@@ -84,6 +86,7 @@ export function createAuth(options: AuthOptions): UntypedAuth {
     responseMeta: ({ ctx }, own) => responseMeta(core, ctx, own),
     // The cast is safe: a `Request` always gets a `Response`.
     callback: redirect.callback as Auth['callback'],
+    signIn: redirect.signIn,
     assertSecured: rules.assertSecured,
     async revokeUser(id) {
       await revocation.revoke(id);

@@ -18,7 +18,7 @@ export { createAuth } from './create-auth.js';
 export type { CookieOptions } from './features/cookies/options.js';
 export type { LoginLimit } from './features/login-limit/login-limit.js';
 export { networkOf } from './features/login-limit/network.js';
-export type { RedirectOptions } from './features/redirect/options.js';
+export type { RedirectOptions, ServerSignInOptions } from './features/redirect/options.js';
 export type { ListedSession, SessionStore, StoredSession } from './features/revocation/types.js';
 export type { Rule } from './features/rules/patterns.js';
 export type { AuthOptions } from './options.js';

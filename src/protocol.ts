@@ -159,25 +159,74 @@ export interface StartInput {
   provider: string;
   /** One of the server's `appUrls`. */
   appUrl?: string | undefined;
+  /** For this attempt alone: any of the verifier's `optionalParams` and `optionalScopes`. */
+  params?: Record<string, string | undefined> | undefined;
+  scopes?: readonly string[] | undefined;
+  /** Whether the page is in another site's frame, where the browser withholds cookies. */
+  inFrame?: boolean | undefined;
 }
 
 export interface StartOutput {
-  /** The provider's page. */
+  /** The provider's page, or a URL of the callback that leads there. */
   url: string;
   /** Names the attempt in its `Landing`. */
   attempt: string;
   /** Redeems the attempt's result. It stays with the client, and is in no URL. */
   secret: string;
+  /** The path under which the app is served, if it has one. */
+  basePath?: string;
+}
+
+/** The mutation that returns the URL of the provider's logout page. It ends no session. */
+export const START_SIGN_OUT = 'startSignOut';
+
+export interface SignOutInput {
+  /** Where the provider should send the user afterwards: one of the server's `appUrls`. */
+  appUrl?: string | undefined;
+  /** The `signOutHint` in the result of the session's `login`, if there was one. */
+  hint?: string | undefined;
+}
+
+/**
+ * Returns `returnTo` as a path in the app, or nothing if it could lead elsewhere (RFC 9700, section
+ * 4.11.1). Browsers read a backslash as a slash and skip tabs and line ends, and a router may turn
+ * `/.//host` into `//host`, so each of those is refused.
+ */
+export function pathInApp(returnTo: unknown, origin: string | undefined): string | undefined {
+  let target = typeof returnTo === 'string' ? returnTo : '';
+  if (origin && target.startsWith(`${origin}/`)) target = target.slice(origin.length);
+  const [path = ''] = target.split(/[?#]/);
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what is being looked for.
+  const hasControls = /[\x00-\x1f\x7f]/.test(target);
+  return path.startsWith('/') && !/\/\/|\\/.test(path) && !hasControls ? target : undefined;
+}
+
+export const BAD_RETURN_TO_MESSAGE = '`returnTo` must be a path in this app, such as /inbox.';
+
+/** A router reports a path without the app's base path, and `location` reports it with. Both work. */
+export function withBasePath(returnTo: string, basePath = ''): string {
+  if (!basePath) return returnTo;
+  // Resolves any `..`, which could else lead out of the base path.
+  const { pathname, search, hash } = new URL(returnTo, 'http://localhost');
+  const path = pathname + search + hash;
+  const hasIt = path.startsWith(basePath) && /^([/?#]|$)/.test(path.slice(basePath.length));
+  return hasIt ? path : basePath + path;
 }
 
 /** Starts each value that the server has sealed, so that `login` can tell it from a provider's token. */
 export const SEALED_PREFIX = 'essentials-sealed.';
 
+/** Whether a URL has a sealed value in its query, which only the callback should get. */
+export const isCallbackUrl = (url: string): boolean =>
+  ['state', 'essentials-result', 'essentials-sign-out'].some((name) =>
+    url.includes(`${name}=${SEALED_PREFIX}`),
+  );
+
 /** How a redirect can fail, in words that are fit for the user. */
 export const REDIRECT_FAILURES = {
   ACCESS_DENIED: 'The sign-in was cancelled, or the provider did not allow it.',
   ATTEMPT_EXPIRED: 'The sign-in took too long. Try again.',
-  ATTEMPT_INVALID: 'This sign-in is used up, damaged, or was begun somewhere else. Try again.',
+  ATTEMPT_INVALID: 'This sign-in is used up, damaged, or was begun in another browser. Try again.',
   NOT_ACCEPTED: 'This account cannot sign in here.',
   PROVIDER_ERROR: 'The provider could not complete the sign-in.',
   SERVICE_UNAVAILABLE: UNAVAILABLE_MESSAGE,
@@ -208,7 +257,8 @@ export function writeLanding({ attempt = '', result, failure }: Landing): string
 
 /** Returns nothing for a URL with no sign-in in it. It avoids `URL`, which React Native implements only in part. */
 export function readLanding(url: string): Landing | undefined {
-  const [, fragment] = url.match(/^[^#]*#essentials-attempt=(.*)/) ?? [];
+  // A hash router may have put its slash in front.
+  const [, fragment] = url.match(/^[^#]*#\/?essentials-attempt=(.*)/) ?? [];
   if (fragment === undefined) return undefined;
   const [, attempt, kind, value] = fragment.match(/^([\w-]{0,64})&(result|error)=([\w.-]+)/) ?? [];
   if (attempt && value && kind === 'result') return { attempt, result: value };

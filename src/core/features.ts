@@ -5,6 +5,7 @@
 import type { AnyTRPCMiddlewareFunction } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import type { Caller } from './caller.js';
+import type { Cookie, HttpRequest, HttpResponse } from './http.js';
 import type { KeyList } from './keys.js';
 import type { ExplainError } from './log.js';
 import type { Claims, Principal } from './principal.js';
@@ -21,6 +22,13 @@ export interface Core extends Services {
 export interface Features {
   /** Ways of signing in other than with a provider's token, such as `features/redirect`. */
   signInMethods?: SignInMethod[];
+  /** Runs when a login has started its session. It may set a cookie, or return more fields for the result. */
+  afterLogin?: (login: FinishedLogin) => Promise<object | undefined> | undefined;
+  /** Begins a redirect for a browser that runs no script. The framework sets the cookies and opens the URL. */
+  beginSignIn?: (
+    request: HttpRequest,
+    options: unknown,
+  ) => Promise<{ url: string; cookies: Cookie[] }>;
   /** Throws if a login is over the app's rate limit. */
   limitLogin?: (request: LoginRequest) => Promise<void>;
   /** Declared in `principal.ts`. */
@@ -45,6 +53,13 @@ export interface SignInMethod {
   recognises(input: LoginInput): boolean;
   /** Returns the person, or throws. `linkTo` is the ID of a user who is adding this person to their account. */
   verify(input: LoginInput, request: LoginRequest, linkTo: string | undefined): Promise<BasicUser>;
+}
+
+export interface FinishedLogin {
+  person: BasicUser;
+  sid: string;
+  usesCookies: boolean;
+  response: HttpResponse;
 }
 
 export interface Cookies {

@@ -74,6 +74,15 @@ export class HttpRequest {
     return value ?? undefined;
   }
 
+  /** The same request, as if it lacked these headers. */
+  without(...names: string[]): HttpRequest {
+    const get = (name: string) => (names.includes(name) ? undefined : this.header(name));
+    // `host` may come from HTTP/2's `:authority`, which only the original can read.
+    const headers = { get: (name: string) => (name === 'host' ? this.host : get(name)) };
+    // The cast is safe: `headers` takes the place of the request's own.
+    return new HttpRequest({ req: this.raw as RequestSource['req'], headers });
+  }
+
   get method(): string | undefined {
     return this.raw.method ?? this.raw.httpMethod ?? this.raw.requestContext?.http?.method;
   }
@@ -101,7 +110,7 @@ const hasGetMethod = (source: object): source is Extract<HeaderSource, { get: un
 const isRequest = (source: object): source is { headers: HeaderSource } =>
   'headers' in source && typeof source.headers === 'object' && !(Symbol.iterator in source);
 
-/** An HttpOnly, `SameSite=Lax` cookie for all paths. */
+/** An HttpOnly, `SameSite=Lax` cookie. */
 export interface Cookie {
   name: string;
   value: string;
@@ -110,6 +119,8 @@ export interface Cookie {
   secure: boolean;
   /** Without it, the cookie is for this host alone. */
   domain?: string | undefined;
+  /** Without it, the cookie is for all paths. */
+  path?: string;
 }
 
 /** Headers that CDNs and proxies obey in place of `Cache-Control`, such as that of RFC 9213. */
@@ -205,8 +216,9 @@ function setCookies(headers: HeaderList, cookies: Cookie[]): void {
 }
 
 /** The value of a `Set-Cookie` header (RFC 6265, section 4.1). */
-export function serializeCookie({ name, value, maxAge, secure, domain }: Cookie): string {
-  const line = `${name}=${value}; Path=/; Max-Age=${maxAge}; HttpOnly; SameSite=Lax`;
+export function serializeCookie(cookie: Cookie): string {
+  const { name, value, maxAge, secure, domain, path = '/' } = cookie;
+  const line = `${name}=${value}; Path=${path}; Max-Age=${maxAge}; HttpOnly; SameSite=Lax`;
   return line + (domain ? `; Domain=${domain}` : '') + (secure ? '; Secure' : '');
 }
 

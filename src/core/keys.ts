@@ -44,7 +44,7 @@ export { nodeCrypto };
 
 const utf8 = (text: string): Uint8Array<ArrayBuffer> => new TextEncoder().encode(text);
 
-const MAKE_A_SECRET = `Make one with: node -p "crypto.randomBytes(32).toString('hex')"`;
+export const MAKE_A_SECRET = `Make one with: node -p "crypto.randomBytes(32).toString('hex')"`;
 
 export function loadSecrets({ secret }: Pick<CoreOptions, 'secret'>): KeyList {
   return checkOption('secret', secret, (given) => {

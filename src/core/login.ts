@@ -35,13 +35,21 @@ export function logIn(
 
     // An outage here has been logged, and must not cost the user their new session.
     if (replaced) await transport.endSession(replaced.sid, replaced).catch(() => {});
-    caller.exchange.response.markPrivate();
+    const { response } = caller.exchange;
+    const { usesCookies } = transport;
+    const more = await core.features.afterLogin?.({
+      person,
+      sid: principal.sid,
+      usesCookies,
+      response,
+    });
+    response.markPrivate();
     // An overtaken login still returns its token, so that `authLink` can end that session.
     if (isLatestChange()) {
       caller.setIssuedToken(token, transport);
       transport.sendToken(token, cause);
     }
-    return loginResult(transport, token);
+    return { ...loginResult(transport, token), ...more };
   });
 }
 

@@ -41,6 +41,8 @@ export interface CodeFlow {
   logoutUrl?: Method<(appUrl: string, idToken?: string) => Promise<string | null>>;
   /** Whether that page should get the ID token of the login. */
   keepsIdToken?: boolean;
+  /** Whether this ID token can be kept for that page, because no `login` would take it. */
+  mayKeep?: Method<(idToken: string) => boolean>;
   /** Returns the person, or the reason to refuse them. Throws if it cannot tell. */
   redeem: Method<
     (

@@ -97,6 +97,12 @@ export function createProviderFlow(provider: ProviderBasics, people: TestPerson[
     return person ? { body: person } : oauthError(401, 'invalid_token');
   }
 
+  /** This provider remembers nobody, so it only sends the browser back. */
+  function endSessionEndpoint({ path }: TestRequest): TestAnswer {
+    const location = new URL(path, issuer).searchParams.get('post_logout_redirect_uri');
+    return location ? { status: 303, headers: { location }, body: '' } : { body: 'Signed out.' };
+  }
+
   const signIn: TestProvider['signIn'] = async (url, who = people[0]) => {
     const params = new URL(url).searchParams;
     const person = typeof who === 'string' ? people.find(({ sub }) => sub === who) : who;
@@ -115,5 +121,5 @@ export function createProviderFlow(provider: ProviderBasics, people: TestPerson[
     );
   };
 
-  return { authorizationEndpoint, tokenEndpoint, userInfoEndpoint, signIn };
+  return { authorizationEndpoint, tokenEndpoint, userInfoEndpoint, endSessionEndpoint, signIn };
 }

@@ -55,6 +55,7 @@ export async function startTestProvider({
       authorization_endpoint: `${issuer}/authorize`,
       token_endpoint: `${issuer}/token`,
       userinfo_endpoint: `${issuer}/userinfo`,
+      end_session_endpoint: `${issuer}/logout`,
       response_types_supported: ['code'],
       subject_types_supported: ['public'],
       code_challenge_methods_supported: ['S256'],
@@ -68,6 +69,7 @@ export async function startTestProvider({
     if (path === '/authorize') return flow.authorizationEndpoint(request);
     if (path === '/token') return flow.tokenEndpoint(request);
     if (path === '/userinfo') return flow.userInfoEndpoint(request);
+    if (path === '/logout') return flow.endSessionEndpoint(request);
     return { body: documentAt(request.path) };
   }
 

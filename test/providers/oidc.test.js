@@ -148,11 +148,13 @@ describe('by redirect', () => {
     expect(app.person()).toMatchObject(expected);
   });
 
-  test('is refused if UserInfo is about someone else, and is an outage if that is down', async () => {
+  test('is refused if UserInfo is about someone else, and goes on without it if that is down', async () => {
     expect(await failureOf((await start({ info: { ...whole, sub: 'bob' } })).signIn())).toBe(
       'NOT_ACCEPTED',
     );
-    expect(await failureOf((await start({})).signIn())).toBe('SERVICE_UNAVAILABLE');
+    const app = await start({ claims: { email } });
+    await app.signIn();
+    expect(app.person()).toMatchObject({ subject: 'ada', email: null, unverifiedEmail: email });
   });
 
   test.each([{ methods: ['client_secret_post'] }, { clientAuth: 'post' }])(

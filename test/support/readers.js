@@ -157,6 +157,23 @@ export async function serveRoutes() {
     },
     'the start of a redirect': (text) =>
       post('auth.startSignIn', { provider: 'test', appUrl: text }),
+    "an attempt's extras": (text) =>
+      post('auth.startSignIn', { provider: 'test', params: { [text]: text }, scopes: [text] }),
+    'the start of a logout': (text) =>
+      post(
+        'auth.startSignOut',
+        { hint: text },
+        { authorization: `Bearer ${token}`, 'x-forwarded-host': inHeader(text) },
+      ),
+    'a sign-in with no script': (text) =>
+      auth.signIn(new Request(url, { headers: { origin: inHeader(text) } }), {
+        provider: 'test',
+        returnTo: `/${text}`,
+      }),
+    'a forwarded result': (text) =>
+      get(
+        `callback/test?${new URLSearchParams({ 'essentials-result': protocol.SEALED_PREFIX + text })}`,
+      ),
     "the callback's path": (text) => get(`callback/x${encodeURIComponent(text.toWellFormed())}`),
     state: (text) => redirectWith({ state: protocol.SEALED_PREFIX + text }),
     code: (text) => redirectWith({ code: inHeader(text) }),

@@ -34,7 +34,7 @@ export async function standIn(routesFor) {
 
   return {
     calls,
-    fetch: (real, init) => fetch(real.replace('https:/', url), init),
+    fetch: (real, init) => fetch(real.replace(/^https?:\//, url), init),
     /** Stands for the provider's page: gives where that sends the browser, with `more` in the answer. */
     async consent(pageUrl, more) {
       const asked = Object.fromEntries(new URL(pageUrl).searchParams);

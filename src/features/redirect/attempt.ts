@@ -2,6 +2,7 @@
 
 import * as base64url from 'jose/base64url';
 import { faultError, isConfigError, isTRPCError } from '../../core/errors.js';
+import type { Core } from '../../core/features.js';
 import { withTimeout } from '../../core/limits.js';
 import type { Log } from '../../core/log.js';
 import type { FailedCheck } from '../../core/types.js';
@@ -24,14 +25,21 @@ export interface Attempt {
   id: string;
   /** The verifier's name. */
   provider: string;
-  /** The fingerprint of one of `appUrls`, so that nothing sealed can name any other place. */
+  /** Where the result is to land. See `referTo` in `app-url.ts`. */
   app: string;
-  /** The ID of the user who is adding a provider. */
+  /** The ID of the user who is adding a provider, or the hash of a long one. */
   linkTo?: string | undefined;
   codeVerifier: string;
   nonce: string;
   expiresAt: number;
+  /** The `max_age` that the client has asked for. */
+  maxAge?: number | undefined;
+  /** Set by `auth.signIn`, whose attempts the server finishes, on the host that has their cookie. */
+  finishAt?: CookieHost | undefined;
 }
+
+/** The callback's host, or that of the attempt's app URL, as for a tenant or a preview. */
+export type CookieHost = 'callback' | 'app';
 
 /** An attempt with the provider's answer. It travels sealed, from the callback to `login` or `link`. */
 export interface AttemptResult extends Attempt {
@@ -40,23 +48,35 @@ export interface AttemptResult extends Attempt {
   tie?: string | undefined;
 }
 
+/** What the steps work with. */
 export interface Redirects {
+  core: Core;
   verifiers: readonly TokenVerifier[];
   settings: RedirectSettings;
   log: Log;
-  states: Seal<Attempt>;
   results: Seal<AttemptResult>;
+  /** Makes the seal for another kind of value. Previews can open it only if it is `shared`. */
+  sealFor<T>(kind: string, options: { shared: boolean }): Seal<T>;
 }
 
 export const randomText = (bytes: number): string =>
   base64url.encode(crypto.getRandomValues(new Uint8Array(bytes)));
 
-export function codeRequestOf({ settings }: Redirects, attempt: Attempt): CodeRequest {
-  const { provider, codeVerifier, nonce } = attempt;
-  // RFC 9700, section 4.4.2.2: each provider has a redirect URI of its own, against mix-up attacks.
-  const redirectUri = `${settings.callbackUrl()}/${encodeURIComponent(provider)}`;
-  return { redirectUri, codeVerifier, nonce };
+/** RFC 9700, section 4.4.2.2: each provider has a redirect URI of its own, against mix-up attacks. */
+export const redirectUriOf = ({ settings }: Redirects, provider: string): string =>
+  `${settings.callbackUrl()}/${encodeURIComponent(provider)}`;
+
+export function codeRequestOf(redirects: Redirects, attempt: Attempt): CodeRequest {
+  const { provider, codeVerifier, nonce, maxAge } = attempt;
+  return { redirectUri: redirectUriOf(redirects, provider), codeVerifier, nonce, maxAge };
 }
+
+/** The query parameters by which a browser brings the callback a value of ours, and not a provider's answer. */
+export const OWN_PARAMS = {
+  begin: 'essentials-begin',
+  result: 'essentials-result',
+  signOut: 'essentials-sign-out',
+} as const;
 
 /** Tells the operator which check failed, and returns the client's error. */
 export function refuseAttempt(
@@ -64,10 +84,11 @@ export function refuseAttempt(
   failure: RedirectFailure,
   provider: string | undefined,
   failed: FailedCheck | undefined,
+  message: string = REDIRECT_FAILURES[failure],
 ): Error {
   return refuseLogin(log, [{ verifier: provider ?? 'redirect', failed }], {
     headline: 'A sign-in by redirect was refused.',
-    message: REDIRECT_FAILURES[failure],
+    message,
     tag: failureTag(failure),
   });
 }

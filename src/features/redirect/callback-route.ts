@@ -2,10 +2,11 @@
 
 import { readText } from '../../common/read-text.js';
 import { assertConfig } from '../../core/errors.js';
-import { type HeaderSource, HttpRequest } from '../../core/http.js';
+import { type Cookie, type HeaderSource, HttpRequest, serializeCookie } from '../../core/http.js';
 import { isObject } from '../../json.js';
 
 const MAX_BODY_BYTES = 32 * 1024;
+const PAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'";
 
 /** Node's request, as Express and the Pages Router of Next.js pass it too. */
 export interface NodeRequest {
@@ -37,8 +38,10 @@ export interface CallbackRequest {
 export interface CallbackReply {
   status: number;
   location?: string;
-  cookies?: string[] | undefined;
+  cookies?: Cookie[] | undefined;
   text?: string;
+  /** Whether `text` is a page. */
+  isHtml?: boolean;
 }
 
 /** Serves the callback for a web `Request`, or for Node's request and response. */
@@ -49,12 +52,9 @@ export async function serveCallback(
 ): Promise<Response | undefined> {
   // A web request comes first, as Next.js and others pass a second argument of their own with it.
   if (isWebRequest(request)) {
-    const reply = await answer(
-      await readRequest(request, request.url, () => readForm(request.body)),
+    return toResponse(
+      await answer(await readRequest(request, request.url, () => readForm(request.body))),
     );
-    const headers = headersOf(reply);
-    for (const cookie of reply.cookies ?? []) headers.push(['Set-Cookie', cookie]);
-    return new Response(reply.text, { status: reply.status, headers });
   }
   assertConfig(
     isNodeRequest(request) && isNodeResponse(response),
@@ -70,10 +70,16 @@ export async function serveCallback(
   for (const [name, value] of headersOf(reply)) response.setHeader(name, value);
   if (reply.cookies) {
     const others = [response.getHeader('Set-Cookie') ?? []].flat().map(String);
-    response.setHeader('Set-Cookie', [...others, ...reply.cookies]);
+    response.setHeader('Set-Cookie', [...others, ...reply.cookies.map(serializeCookie)]);
   }
   response.end(reply.text);
   return undefined;
+}
+
+export function toResponse(reply: CallbackReply): Response {
+  const headers = headersOf(reply);
+  for (const cookie of reply.cookies ?? []) headers.push(['Set-Cookie', serializeCookie(cookie)]);
+  return new Response(reply.text, { status: reply.status, headers });
 }
 
 const isWebRequest = (value: unknown): value is Request =>
@@ -117,14 +123,16 @@ async function readNodeForm(req: NodeRequest): Promise<string> {
   return form.toString();
 }
 
-function headersOf({ status, location, text }: CallbackReply): [string, string][] {
+function headersOf({ status, location, text, isHtml }: CallbackReply): [string, string][] {
   const headers: [string, string][] = [
     ['Cache-Control', 'no-store'],
     // RFC 9700, section 4.2.4.
     ['Referrer-Policy', 'no-referrer'],
   ];
   if (location) headers.push(['Location', location]);
-  if (text) headers.push(['Content-Type', 'text/plain; charset=utf-8']);
+  if (text) headers.push(['Content-Type', `text/${isHtml ? 'html' : 'plain'}; charset=utf-8`]);
+  // RFC 9700, section 4.16: no other page may frame ours, and trick the user into a click.
+  if (isHtml) headers.push(['Content-Security-Policy', PAGE_POLICY], ['X-Frame-Options', 'DENY']);
   if (status === 405) headers.push(['Allow', 'GET, POST']);
   return headers;
 }

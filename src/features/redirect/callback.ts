@@ -1,46 +1,33 @@
-import { quote } from '../../common/quote.js';
-import { faultError } from '../../core/errors.js';
-import { scrubText } from '../../core/scrub.js';
-import type { FailedCheck } from '../../core/types.js';
-import { fingerprint, type Landing, type RedirectFailure, writeLanding } from '../../protocol.js';
+// Step two: seals the provider's answer and sends it to the app. It keeps no record, so whoever has its
+// URL can repeat it until the code is spent. Only for `auth.signIn` does it go on to log in.
+
+import { faultError, isTRPCError } from '../../core/errors.js';
+import { writeLanding } from '../../protocol.js';
+import { checkAnswer, checkAttempt, invalid, type Rejection, readAnswer } from './answer.js';
+import { callbackOn, isTenantOrPreview, resolveAppUrl } from './app-url.js';
 import {
   type Attempt,
-  codeRequestOf,
+  type AttemptResult,
+  OWN_PARAMS,
   RESULT_MS,
   type Redirects,
   refuseAttempt,
 } from './attempt.js';
-import { bindToBrowser } from './browser-binding.js';
+import { createTie, depart, hasDeparted, wayToBind } from './browser-binding.js';
 import type { CallbackReply, CallbackRequest } from './callback-route.js';
+import { confirmPage } from './confirm-page.js';
+import { failureUrl, finishOnServer } from './server-sign-in.js';
+import { openLogoutPage } from './sign-out.js';
+import { explainUnreadable, openAttempt } from './state.js';
 
-/** The longest of each parameter that is passed on. Together they fit into what `login` takes. */
-const MAX_LENGTHS = { code: 4096, iss: 512, user: 1024 };
+const UNKNOWN_APP_URL =
+  "The attempt is for a URL that this deployment's `appUrls` and `allowAppUrl` do not admit.";
 
-// The error codes of RFC 6749, section 4.1.2.1, of OpenID Connect Core, section 3.1.2.6, and of some providers.
-const DENIALS =
-  /^(access_denied|user_cancelled_\w+|(login|consent|interaction|account_selection)_required)$/;
-const OUTAGES = ['server_error', 'temporarily_unavailable'];
-const WRONG_SETTINGS = [
-  'invalid_request',
-  'invalid_scope',
-  'invalid_client',
-  'unauthorized_client',
-  'unsupported_response_type',
-  'redirect_uri_mismatch',
-  'application_suspended',
-];
+const UNREADABLE_VALUE =
+  'The value in the URL is altered, is from a deployment with other secrets, or is for an app URL that this one does not admit.';
+const NOT_A_TENANT =
+  "`auth.signIn` was called on another host than the callback's. If that host serves `auth.callback` too, let `allowAppUrl` admit its app URL.";
 
-type Rejection = [RedirectFailure, FailedCheck];
-
-const invalid = (check: string, message: string): Rejection => [
-  'ATTEMPT_INVALID',
-  { check, message },
-];
-
-/**
- * Step two: seals the provider's answer and sends it to the app. It calls no provider and starts no
- * session. It keeps no record either, so whoever has its URL can repeat it until the code is spent.
- */
 export async function handleCallback(
   redirects: Redirects,
   request: CallbackRequest,
@@ -49,106 +36,117 @@ export async function handleCallback(
     return { status: 405, text: 'The callback takes GET and POST.' };
   }
   try {
-    return await sendToApp(redirects, request);
-  } catch (error) {
-    // Only a setting can throw, and then there is no place to send the user to.
-    return { status: 500, text: faultError(redirects.log.failure('redirect', error)).message };
+    return await route(redirects, request);
+  } catch (thrown) {
+    // Only a setting or `allowAppUrl` can throw, and then there is no place to send the user to.
+    const error = isTRPCError(thrown)
+      ? thrown
+      : faultError(redirects.log.failure('redirect', thrown));
+    return { status: error.code === 'SERVICE_UNAVAILABLE' ? 503 : 500, text: error.message };
   }
 }
 
-async function sendToApp(redirects: Redirects, request: CallbackRequest): Promise<CallbackReply> {
-  const { params } = request;
-  const appUrls = redirects.settings.appUrls();
-  const attempt = await redirects.states.open(params.get('state') ?? '');
-  const appUrl = appUrls.find((url) => fingerprint(url) === attempt?.app);
-  const land = (landing: Landing, cookies?: string[]): CallbackReply => ({
-    status: 303,
-    location: (appUrl ?? appUrls[0]) + writeLanding(landing),
-    cookies,
-  });
-  const fail = ([failure, failed]: Rejection) => {
-    refuseAttempt(redirects, failure, attempt?.provider, failed);
-    return land({ attempt: attempt?.id, failure });
-  };
+/** Besides the provider's answer, the route gets three requests whose URL this package has made. */
+async function route(redirects: Redirects, request: CallbackRequest): Promise<CallbackReply> {
+  const { params, http } = request;
+  const result = params.get(OWN_PARAMS.result);
+  if (result) return (await receiveForwarded(redirects, result, request)) ?? rejectOwn(redirects);
+  const signOut = params.get(OWN_PARAMS.signOut);
+  if (signOut) return (await openLogoutPage(redirects, signOut, http)) ?? rejectOwn(redirects);
 
-  if (!attempt) {
-    return fail(
-      invalid(
-        'state',
-        'The `state` is missing or altered, or from an instance with another `secret`, `keys` or `callbackUrl`.',
-      ),
-    );
-  }
-  if (!appUrl) return fail(invalid('state', 'The attempt is for a URL that `appUrls` has lost.'));
-  const rejection =
-    checkAttempt(redirects, attempt, request) ??
-    readError(redirects, attempt, params) ??
-    checkParameters(params);
-  if (rejection) return fail(rejection);
+  const state = params.get('state') ?? '';
+  const attempt = await openAttempt(redirects, state);
+  if (!attempt) return reject(redirects, invalid('state', explainUnreadable(redirects, state)));
+  const appUrl = await resolveAppUrl(redirects, attempt.app);
+  if (!appUrl) return reject(redirects, invalid('state', UNKNOWN_APP_URL), attempt);
+  const rejection = checkAttempt(redirects, attempt, request);
+  if (rejection) return reject(redirects, rejection, attempt, appUrl);
 
-  const user = params.get('user') ?? '';
-  const answer = {
-    code: params.get('code') ?? '',
-    iss: params.get('iss') ?? undefined,
-    // Apple's `user` has only a name, so the sign-in can go on without one that is too long.
-    user: user && user.length <= MAX_LENGTHS.user ? user : undefined,
-  };
-  const { binding, cookies } =
-    bindToBrowser(redirects.settings, attempt, appUrl, request.http) ?? {};
-  const expiresAt = Date.now() + RESULT_MS;
-  const result = await redirects.results.seal({ ...attempt, expiresAt, answer, tie: binding });
-  return land({ attempt: attempt.id, result }, cookies);
+  const begin = params.get(OWN_PARAMS.begin);
+  if (!begin) return receiveAnswer(redirects, { attempt, appUrl }, request);
+  return (await depart(redirects, { attempt, appUrl }, begin, http)) ?? rejectOwn(redirects);
 }
 
-function checkAttempt(
+async function receiveAnswer(
   redirects: Redirects,
-  attempt: Attempt,
-  { path }: CallbackRequest,
-): Rejection | undefined {
-  // RFC 9700, section 4.4.2.2: the response must arrive at the path of the attempt's provider. A router or
-  // a proxy may have removed the start of the path. Nothing may be added, since a provider that allows
-  // subpaths could send its code to <its own path>/<another provider's name>.
-  const expected = new URL(codeRequestOf(redirects, attempt).redirectUri).pathname;
-  const found = path.replace(/\/$/, '');
-  if (!found.startsWith('/') || !expected.endsWith(found)) {
-    return invalid(
-      'state',
-      `The answer has come to ${quote(found)}, and not to its provider's path, ${expected}.`,
-    );
+  { attempt, appUrl }: { attempt: Attempt; appUrl: string },
+  request: CallbackRequest,
+): Promise<CallbackReply> {
+  const rejection = checkAnswer(redirects, attempt, request.params);
+  if (rejection) return reject(redirects, rejection, attempt, appUrl);
+
+  const { id, provider, finishAt } = attempt;
+  // A forged host name could else send the result to a page of the app, in a query that nothing removes.
+  if (finishAt === 'app' && !(await isTenantOrPreview(redirects, appUrl))) {
+    redirects.log.warnOnce(NOT_A_TENANT);
+    return reject(redirects, invalid('state', NOT_A_TENANT), attempt, appUrl);
   }
-  if (Date.now() < attempt.expiresAt) return undefined;
-  return ['ATTEMPT_EXPIRED', { check: 'time', message: 'The attempt is over 15 minutes old.' }];
+  const result = {
+    ...attempt,
+    expiresAt: Date.now() + RESULT_MS,
+    answer: readAnswer(request.params),
+  };
+  const way = wayToBind(redirects, appUrl, request.http);
+  if (way === 'same-origin' && !finishAt) {
+    const { tie, cookies } = createTie(redirects, attempt, request.http);
+    const tied = await redirects.results.seal({ ...result, tie });
+    return { status: 303, location: appUrl + writeLanding({ attempt: id, result: tied }), cookies };
+  }
+
+  const sealed = await redirects.results.seal(result);
+  // Apple's POST comes from its own site, and so has none of our cookies. A GET that follows it has them.
+  const lacksCookies = request.method === 'POST' && (finishAt || way === 'other-origin');
+  if (lacksCookies || finishAt === 'app') {
+    const url = callbackOn(redirects, finishAt ?? 'callback', { provider, appUrl });
+    return { status: 303, location: `${url}?${OWN_PARAMS.result}=${sealed}` };
+  }
+  return deliver(redirects, { result, sealed, appUrl }, request);
 }
 
-/** Anyone can send an error, so none of its text reaches the app, and none counts as an outage. */
-function readError(
+async function receiveForwarded(
   redirects: Redirects,
-  { provider }: Attempt,
-  params: URLSearchParams,
-): Rejection | undefined {
-  const error = params.get('error');
-  if (!error) return undefined;
-  const scrubbed = (text: string | null) => quote(text && scrubText(text, []));
-  const message = `The provider has answered ${scrubbed(error)}. Its description is ${scrubbed(params.get('error_description'))}.`;
-  if (DENIALS.test(error)) return ['ACCESS_DENIED', { check: 'consent', message }];
-  if (WRONG_SETTINGS.includes(error)) {
-    redirects.log.warnOnce(
-      `A redirect to "${provider}" has come back with the error ${error}. Check the verifier's options, and the app's settings at the provider.`,
-    );
-  }
-  const failure = OUTAGES.includes(error) ? 'SERVICE_UNAVAILABLE' : 'PROVIDER_ERROR';
-  return [failure, { check: 'provider', message }];
+  sealed: string,
+  request: CallbackRequest,
+): Promise<CallbackReply | undefined> {
+  const result = await redirects.results.open(sealed);
+  const appUrl = result && (await resolveAppUrl(redirects, result.app));
+  return result && appUrl ? deliver(redirects, { result, sealed, appUrl }, request) : undefined;
 }
 
-function checkParameters(params: URLSearchParams): Rejection | undefined {
-  // RFC 6749, section 3.1: no parameter may come twice. Appendix A.11: a code is printable ASCII.
-  const twice = ['state', 'code', 'iss'].find((name) => params.getAll(name).length > 1);
-  if (twice) return invalid('format', `The answer has \`${twice}\` twice.`);
-  if (!params.get('code')) return invalid('format', 'The answer has no `code`.');
-  for (const name of ['code', 'iss'] as const) {
-    const value = params.get(name) ?? '';
-    if (value.length <= MAX_LENGTHS[name] && /^[ -~]*$/.test(value)) continue;
-    return invalid('format', `The answer's \`${name}\` is too long, or not printable ASCII.`);
+/** The last step, in a request that has the browser's cookies. */
+async function deliver(
+  redirects: Redirects,
+  arrival: { result: AttemptResult; sealed: string; appUrl: string },
+  { http }: CallbackRequest,
+): Promise<CallbackReply> {
+  const { result, sealed, appUrl } = arrival;
+  if (result.finishAt) return finishOnServer(redirects, arrival, http);
+  const location = appUrl + writeLanding({ attempt: result.id, result: sealed });
+  if (
+    wayToBind(redirects, appUrl, http) !== 'other-origin' ||
+    hasDeparted(redirects, result, http)
+  ) {
+    return { status: 303, location };
   }
-  return undefined;
+  redirects.log.hint(
+    'redirect confirmation',
+    `The callback has asked a user to confirm their sign-in, as nothing shows that their browser began it. If all users are asked, let the app's pages send their origin as the referrer.`,
+  );
+  return confirmPage(location);
+}
+
+const rejectOwn = (redirects: Redirects) => reject(redirects, invalid('state', UNREADABLE_VALUE));
+
+/** Tells the operator the cause, and sends the user to the app with the failure's code. */
+function reject(
+  redirects: Redirects,
+  [failure, failed]: Rejection,
+  attempt?: Attempt,
+  appUrl: string = redirects.settings.appUrls()[0],
+): CallbackReply {
+  refuseAttempt(redirects, failure, attempt?.provider, failed);
+  const location = attempt?.finishAt
+    ? failureUrl(appUrl, failure)
+    : appUrl + writeLanding({ attempt: attempt?.id, failure });
+  return { status: 303, location };
 }

@@ -1,46 +1,98 @@
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import { assertConfig } from '../../core/errors.js';
+import { MAKE_A_SECRET } from '../../core/keys.js';
 import { checkOption, trimSetting } from '../../core/options.js';
-import type { Lazy } from '../../core/types.js';
+import type { Awaitable, Lazy } from '../../core/types.js';
 
 /** Settings of sign-in by redirect. */
 export interface RedirectOptions {
   /** Where `auth.callback` is served, on the API's host. A provider gets this plus `/<verifier name>`. */
   callbackUrl: Lazy<string> | undefined;
-  /** The only places where a result may land, each a whole URL. The first is the default. */
+  /** The places where a result may land, each a whole URL. The default is the first on the page's origin. */
   appUrls: Lazy<readonly (string | undefined)[]>;
+  /** Admits an https URL beyond `appUrls`, for tenants' subdomains and previews. Check its host and its path. */
+  allowAppUrl?: ((url: URL) => Awaitable<boolean>) | undefined;
+  /** Encrypts attempts in place of the session's secret, so that previews can share production's callback. */
+  secret?: Lazy<string> | undefined;
+  /** The path under which the app is served, such as `/shop`. By default, the `basePath` of Next.js. */
+  basePath?: string | undefined;
   /**
-   * A result that lands on the callback's own origin counts only with a cookie that the callback has
-   * set. `false` turns that off, for an API on another host. A function decides for each of `appUrls`,
-   * so that a native app can claim one of them.
+   * Cookies on the callback's host bind each attempt to one browser. `false` turns that off, for an API
+   * on another host. A function decides for each of `appUrls`, so that a native app can claim one of them.
    */
   tieToBrowser?: boolean | ((appUrl: string) => boolean);
 }
 
-/** The `redirect` option, checked. The two functions read a setting that may be lazy. */
+/** Options of `auth.signIn`. */
+export interface ServerSignInOptions {
+  /** A verifier's name, such as `'github'`. */
+  provider: string;
+  /** The path in the app to open afterwards. Anything outside the app is refused. Default: `'/'`. */
+  returnTo?: string | null | undefined;
+  /** One of `appUrls`. A failure lands there, and `returnTo` is on its origin. */
+  appUrl?: string | undefined;
+  /** For this attempt alone: any of the verifier's `optionalParams`. */
+  params?: Record<string, string | undefined> | undefined;
+  /** For this attempt alone: any of the verifier's `optionalScopes`. */
+  scopes?: readonly string[] | undefined;
+}
+
+/** The `redirect` option, checked. The first three functions read a setting that may be lazy. */
 export interface RedirectSettings {
   /** With no slash at its end. */
   callbackUrl(): string;
   appUrls(): [string, ...string[]];
+  secret(): string | undefined;
+  allowAppUrl: RedirectOptions['allowAppUrl'];
+  /** With no slash at its end. */
+  basePath: string | undefined;
   tieToBrowser(appUrl: string): boolean;
 }
 
+const OPTION_NAMES = [
+  'callbackUrl',
+  'appUrls',
+  'allowAppUrl',
+  'secret',
+  'basePath',
+  'tieToBrowser',
+];
 const IF_UNSET = 'If the environment has it only at run time, pass a function.';
 /** Schemes that a browser would run or show by itself, and not pass to an app. */
 const BROWSER_SCHEME = /^(javascript|vbscript|data|blob|file|filesystem|about|ftp|wss?):$/;
 
-const isLoopback = (hostname: string): boolean =>
+export const isLoopback = (hostname: string): boolean =>
   /^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 
 export function checkRedirect(options: RedirectOptions): RedirectSettings {
-  warnOfUnknownOptions('`redirect`', options, ['callbackUrl', 'appUrls', 'tieToBrowser']);
-  const { tieToBrowser } = options;
+  warnOfUnknownOptions('`redirect`', options, OPTION_NAMES);
+  const { allowAppUrl, secret, basePath, tieToBrowser } = options;
+  assertConfig(
+    allowAppUrl === undefined || typeof allowAppUrl === 'function',
+    '`redirect.allowAppUrl` must be a function that takes a URL and returns true or false.',
+  );
+  assertConfig(
+    basePath === undefined || /^(\/[^/\\?#\s]+)*\/?$/.test(basePath),
+    "`redirect.basePath` must be a path, such as '/shop'.",
+  );
   return {
     callbackUrl: checkOption('redirect', options.callbackUrl, checkCallbackUrl),
     appUrls: checkOption('redirect', options.appUrls, checkAppUrls),
+    secret: secret === undefined ? () => undefined : checkOption('redirect', secret, checkSecret),
+    allowAppUrl,
+    basePath: basePath?.replace(/\/$/, ''),
     tieToBrowser: (appUrl) =>
       (typeof tieToBrowser === 'function' ? tieToBrowser(appUrl) : tieToBrowser) !== false,
   };
+}
+
+function checkSecret(given: string | undefined): string {
+  const secret = typeof given === 'string' ? trimSetting(given) : '';
+  assertConfig(
+    secret.length >= 32,
+    `\`redirect.secret\` must have at least 32 characters, and be the same in production and in each preview. ${MAKE_A_SECRET}`,
+  );
+  return secret;
 }
 
 function checkCallbackUrl(given: string | undefined): string {
@@ -65,7 +117,7 @@ function checkAppUrls(given: readonly (string | undefined)[] | undefined): [stri
 }
 
 /** Parses one exact URL that a browser can safely be sent to: no wildcard (RFC 9700, section 2.1). */
-function exactUrl(given: unknown): URL | undefined {
+export function exactUrl(given: unknown): URL | undefined {
   const text = typeof given === 'string' ? trimSetting(given) : '';
   // `localhost:3000/signed-in` would parse too, with `localhost` as its scheme.
   if (!/^[a-z][a-z\d+.-]*:\/[^#*\s]*$/i.test(text) || !URL.canParse(text)) return undefined;

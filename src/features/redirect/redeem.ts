@@ -11,14 +11,19 @@ import { askVerifier } from '../../core/verify-person.js';
 import {
   type AttemptResult,
   codeRequestOf,
+  RESULT_MS,
   type Redirects,
   refuseAttempt,
   withProvider,
 } from './attempt.js';
-import { isInBoundBrowser } from './browser-binding.js';
+import { hasTie } from './browser-binding.js';
+import { shortUserId } from './state.js';
 
 /** A verifier's checks that fail for an answer which belongs to another attempt, or is used up. */
 const CHECKS_OF_THE_ATTEMPT = ['code', 'nonce', 'iss'];
+/** X's codes last 30 s, some of which pass before the callback gets one. */
+const SHORTEST_CODE_LIFE_MS = 25_000;
+const VERIFY_YOUR_ADDRESS = 'Verify your e-mail address at the provider, and try again.';
 
 /**
  * Step three: exchanges the code, if the client has the attempt's secret. A provider accepts each
@@ -38,16 +43,17 @@ export async function redeem(
   const codeFlow = verifier?.codeFlow;
   if (!result || !verifier || !codeFlow) {
     const message =
-      'The result is altered, or from an instance with another `secret`, `keys`, `callbackUrl` or verifier.';
+      'The result is altered, or from an instance with another `secret`, `keys`, `redirect.secret`, `callbackUrl` or verifier.';
     throw refuseAttempt(redirects, 'ATTEMPT_INVALID', undefined, { check: 'state', message });
   }
   const { provider, answer } = result;
-  const wrongClient = await checkClient(redirects, result, { secret, request, linkTo });
-  if (wrongClient) throw refuseAttempt(redirects, 'ATTEMPT_INVALID', provider, wrongClient);
+  // This comes first, since the browser deletes the callback's cookie at the same time.
   if (Date.now() >= result.expiresAt) {
     const message = 'The result is over 5 minutes old.';
     throw refuseAttempt(redirects, 'ATTEMPT_EXPIRED', provider, { check: 'time', message });
   }
+  const wrongClient = await checkClient(redirects, result, { secret, request, linkTo });
+  if (wrongClient) throw refuseAttempt(redirects, 'ATTEMPT_INVALID', provider, wrongClient);
 
   const secrets = [answer.code, result.codeVerifier];
   // The app's own code sees the provider's tokens, and may quote one in an error.
@@ -60,13 +66,26 @@ export async function redeem(
     (await codeFlow()).redeem(codeRequestOf(redirects, result), answer, verifyToken, onTokens),
   );
   if (person) return { ...person, identityProvider: provider };
-  const isOfAttempt = failed && CHECKS_OF_THE_ATTEMPT.includes(failed.check);
-  throw refuseAttempt(
-    redirects,
-    isOfAttempt ? 'ATTEMPT_INVALID' : 'NOT_ACCEPTED',
-    provider,
-    failed,
-  );
+  throw refuseForCause(redirects, result, failed);
+}
+
+function refuseForCause(
+  redirects: Redirects,
+  { provider, expiresAt }: AttemptResult,
+  failed: FailedCheck | undefined,
+): Error {
+  const { check = '' } = failed ?? {};
+  const codeAgeMs = Date.now() - (expiresAt - RESULT_MS);
+  if (check === 'code' && codeAgeMs >= SHORTEST_CODE_LIFE_MS) {
+    const message = `${failed?.message} It came ${Math.round(codeAgeMs / 1000)} s ago, and some providers' codes last only 30 s.`;
+    return refuseAttempt(redirects, 'ATTEMPT_EXPIRED', provider, { check, message });
+  }
+  if (CHECKS_OF_THE_ATTEMPT.includes(check)) {
+    return refuseAttempt(redirects, 'ATTEMPT_INVALID', provider, failed);
+  }
+  if (check === 'consent') return refuseAttempt(redirects, 'ACCESS_DENIED', provider, failed);
+  const advice = check === 'unverified-email' ? VERIFY_YOUR_ADDRESS : undefined;
+  return refuseAttempt(redirects, 'NOT_ACCEPTED', provider, failed, advice);
 }
 
 /** Only the client that began the attempt may redeem it, and for the same purpose (RFC 6749, section 10.12). */
@@ -78,12 +97,13 @@ async function checkClient(
   const fail = (message: string) => ({ check: 'client', message });
   if ((await sha256Base64Url(secret)) !== result.id)
     return fail("The client lacks the attempt's secret.");
-  if (result.linkTo !== linkTo) {
+  // An attempt of version 0.1 has the whole ID, however long.
+  if (result.linkTo !== linkTo && result.linkTo !== (await shortUserId(linkTo))) {
     return fail(
       'The attempt was begun for another user, or to link where this is to log in, or the reverse.',
     );
   }
-  if (isInBoundBrowser(redirects.settings, result, request)) return undefined;
+  if (hasTie(redirects, result, request)) return undefined;
   return fail(
     'The request lacks the cookie that the callback has set. If the API is on another host than `callbackUrl`, or the client sends no cookies, set `redirect.tieToBrowser: false`.',
   );

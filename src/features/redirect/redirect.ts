@@ -4,24 +4,29 @@
 
 import type { TRPCRouterRecord } from '@trpc/server';
 import { stateOf } from '../../core/context.js';
-import { badRequest } from '../../core/errors.js';
-import type { Core, SignInMethod } from '../../core/features.js';
+import { assertConfig, badRequest } from '../../core/errors.js';
+import type { Core, Features, SignInMethod } from '../../core/features.js';
+import { HttpRequest } from '../../core/http.js';
 import { withinAllowance } from '../../core/login.js';
 import { once } from '../../core/options.js';
 import { createAuthMiddleware } from '../../core/procedures.js';
 import { principalOf, type Trpc, uncheckedInput } from '../../core/router.js';
 import { loginRequestOf } from '../../core/verify-person.js';
-import { SEALED_PREFIX, START_LINK, START_SIGN_IN } from '../../protocol.js';
+import { SEALED_PREFIX, START_LINK, START_SIGN_IN, START_SIGN_OUT } from '../../protocol.js';
 import type { TokenVerifier } from '../../providers/types.js';
 import { assertCanLink, RECENT_LOGIN } from '../account/link.js';
 import { checkRedirect, type RedirectOptions } from './options.js';
 
 const REDIRECT_IS_OFF = 'Sign-in by redirect is off. Give createAuth the `redirect` option.';
 
-interface RedirectFeature extends SignInMethod {
+interface RedirectFeature
+  extends SignInMethod,
+    Required<Pick<Features, 'afterLogin' | 'beginSignIn'>> {
   procedures(t: Trpc): TRPCRouterRecord;
   /** `auth.callback`. */
   callback(request: unknown, response?: unknown): Promise<Response | undefined>;
+  /** `auth.signIn`. */
+  signIn(request: Request, options: unknown): Promise<Response>;
 }
 
 /** Without `options` it adds no procedure, and only explains that the redirect is off. */
@@ -45,9 +50,26 @@ export function createRedirect(
     });
   }
 
+  async function loadServerSignIn() {
+    assertConfig(settings !== undefined, REDIRECT_IS_OFF);
+    assertConfig(
+      core.features.cookies !== undefined,
+      'A sign-in with no script can keep its session only in a cookie. Pass `cookie: true` to createAuth and createTokenStore.',
+    );
+    return loadSteps();
+  }
+
   return {
     recognises: ({ token }) => token.startsWith(SEALED_PREFIX),
     verify: async (input, request, linkTo) => (await loadSteps()).redeem(input, request, linkTo),
+    beginSignIn: async (request, given) => (await loadServerSignIn()).beginSignIn(request, given),
+    signIn: async (request, given) =>
+      (await loadServerSignIn()).signIn(HttpRequest.from(request), given),
+
+    afterLogin(login) {
+      if (!settings || !login.person.tokens?.idToken) return undefined;
+      return loadSteps().then((steps) => steps.keepIdToken(login));
+    },
 
     procedures(t): TRPCRouterRecord {
       if (!settings) return {};
@@ -58,6 +80,12 @@ export function createRedirect(
         [START_LINK]: recentlySignedIn
           .input(uncheckedInput)
           .mutation((call) => start(call, principalOf(core, call).user.id)),
+        [START_SIGN_OUT]: open.input(uncheckedInput).mutation(({ ctx, input }) => {
+          const state = stateOf(core, ctx);
+          return withinAllowance(state, 'logins', async () =>
+            (await loadSteps()).startSignOut(state.caller, input),
+          );
+        }),
       };
     },
 

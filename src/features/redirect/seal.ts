@@ -1,7 +1,7 @@
 import * as base64url from 'jose/base64url';
 import { generalDecrypt } from 'jose/jwe/general/decrypt';
 import { GeneralEncrypt } from 'jose/jwe/general/encrypt';
-import type { KeyList, SessionKey } from '../../core/keys.js';
+import type { KeyList } from '../../core/keys.js';
 import { SEALED_PREFIX } from '../../protocol.js';
 
 const ALGORITHMS = { alg: 'A256KW', enc: 'A256GCM' };
@@ -18,18 +18,32 @@ export interface Seal<T> {
   open(text: string): Promise<T | undefined>;
 }
 
+/** Each sealed text starts with this: our prefix, and the JWE's header, which is always the same. */
+export const SEALED_START: string = `${SEALED_PREFIX}${base64url.encode(JSON.stringify(ALGORITHMS))}.`;
+
 /**
- * A sealed value is a JWE (RFC 7516). Its key is derived from the session key and `purpose` with HKDF
- * (RFC 5869), so that it signs no session and opens no other kind of value.
+ * A sealed value is a JWE (RFC 7516). Its key is derived from a secret and `purpose` with HKDF
+ * (RFC 5869), so that it signs no session and opens no other kind of value. That secret is
+ * `sharedSecret` if there is one, and otherwise the session key. Either opens it.
  */
-export function createSeal<T>(sessionKeys: KeyList, purpose: () => string): Seal<T> {
+export function createSeal<T>(
+  sessionKeys: KeyList,
+  purpose: () => string,
+  sharedSecret: () => string | undefined = () => undefined,
+): Seal<T> {
   const privateKeys = () => sessionKeys().filter((key) => key.privateText !== undefined);
 
-  async function derive({ privateText = '' }: SessionKey): Promise<Uint8Array> {
+  function sealingSecrets(): (string | undefined)[] {
+    if (sharedSecret()) return [sharedSecret()];
+    // In a move from `secret` to `keys`, another instance may have either of the two alone.
+    const firstPair = privateKeys().find((key) => key.alg !== 'HS256');
+    const firstSecret = privateKeys().find((key) => key.alg === 'HS256');
+    return [firstPair?.privateText, firstSecret?.privateText];
+  }
+
+  async function derive(secret: string): Promise<Uint8Array> {
     const { subtle } = crypto;
-    const material = await subtle.importKey('raw', utf8(privateText), 'HKDF', false, [
-      'deriveBits',
-    ]);
+    const material = await subtle.importKey('raw', utf8(secret), 'HKDF', false, ['deriveBits']);
     const info = utf8(`trpc-essentials ${purpose()}`);
     const hkdf = { name: 'HKDF', hash: 'SHA-256', salt: new Uint8Array(), info };
     return new Uint8Array(await subtle.deriveBits(hkdf, material, 256));
@@ -38,10 +52,7 @@ export function createSeal<T>(sessionKeys: KeyList, purpose: () => string): Seal
   return {
     async seal(value) {
       const jwe = new GeneralEncrypt(utf8(JSON.stringify(value))).setProtectedHeader(ALGORITHMS);
-      // In a move from `secret` to `keys`, another instance may have either of the two alone.
-      const firstPair = privateKeys().find((key) => key.alg !== 'HS256');
-      const firstSecret = privateKeys().find((key) => key.alg === 'HS256');
-      for (const key of [firstPair, firstSecret]) if (key) jwe.addRecipient(await derive(key));
+      for (const secret of sealingSecrets()) if (secret) jwe.addRecipient(await derive(secret));
       const { protected: header, iv, ciphertext, tag, recipients } = await jwe.encrypt();
       const contentKeys = recipients.map((recipient) => recipient.encrypted_key);
       return SEALED_PREFIX + [header, iv, ciphertext, tag, ...contentKeys].join('.');
@@ -53,8 +64,9 @@ export function createSeal<T>(sessionKeys: KeyList, purpose: () => string): Seal
       const [header, iv, ciphertext = '', tag, ...contentKeys] = parts;
       const recipients = contentKeys.map((encrypted_key) => ({ encrypted_key }));
       const jwe = { protected: header, iv, ciphertext, tag, recipients };
-      for (const key of privateKeys()) {
-        const opened = await generalDecrypt(jwe, await derive(key), {
+      for (const secret of [sharedSecret(), ...privateKeys().map((key) => key.privateText)]) {
+        if (!secret) continue;
+        const opened = await generalDecrypt(jwe, await derive(secret), {
           keyManagementAlgorithms: [ALGORITHMS.alg],
           contentEncryptionAlgorithms: [ALGORITHMS.enc],
         }).catch(() => undefined);

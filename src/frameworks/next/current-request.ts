@@ -40,7 +40,7 @@ export async function currentRequest(): Promise<CurrentRequest> {
     request,
     place: placeOf(request, store),
     setCookie: (cookie) =>
-      writeCookie(() => store.set({ ...cookie, path: '/', httpOnly: true, sameSite: 'lax' })),
+      writeCookie(() => store.set({ path: '/', ...cookie, httpOnly: true, sameSite: 'lax' })),
   };
 }
 

@@ -6,10 +6,12 @@ import { assertConfig } from '../../core/errors.js';
 import type { Core } from '../../core/features.js';
 import { coreOf } from '../../core/plugin.js';
 import type { Method, User } from '../../core/types.js';
+import type { ServerSignInOptions } from '../../features/redirect/options.js';
 import { forbidReuseIfPrivate } from './caching.js';
 import { createNextContext } from './context.js';
 import { currentRequest, withRequest } from './current-request.js';
 import { proxy } from './proxy.js';
+import { signIn } from './sign-in.js';
 
 /** What `withNext` returns. */
 export interface NextAuth<TUser = User> {
@@ -24,6 +26,14 @@ export interface NextAuth<TUser = User> {
    * route of tRPC itself, give it the adapter's options, which contain the response's headers.
    */
   createContext: Method<(options?: ContextOptions) => Promise<AuthContext<TUser>>>;
+
+  /**
+   * In a Server Action or a route handler, sends the browser to a provider, such as `'github'`. It works
+   * before the page's scripts have loaded. Like the `redirect` of Next.js, it throws to leave.
+   */
+  signIn: Method<
+    (provider: string, options?: Omit<ServerSignInOptions, 'provider'>) => Promise<never>
+  >;
 
   /**
    * Extends the cookie session of someone who opens a page, and turns nobody away. Export it from
@@ -50,6 +60,7 @@ export function withNext(auth: Pick<Auth, 'createContext'>): NextAuth {
       isFromAdapter(options)
         ? createRouteContext(auth, options)
         : withRequest(() => createNextContext(core)),
+    signIn: (provider, options) => withRequest(() => signIn(core, { ...options, provider })),
     // Next.js itself passes an event as the second argument.
     proxy: (request, own) => proxy(core, request, own instanceof Response ? own : undefined),
   };

@@ -28,6 +28,7 @@ export function createCodeFlow(client: OAuthClient, provider: CodeFlowProvider):
     authorizationUrl: (...args) => authorizationUrl(client, provider, ...args),
     logoutUrl: (appUrl, idToken) => logoutUrl(client, provider, appUrl, idToken),
     keepsIdToken: keepsIdToken(provider),
+    mayKeep: (idToken) => keepsIdToken(provider) && isRedirectOnly(readJwt(idToken)?.claims ?? {}),
 
     async redeem(request, response, verifyToken, onTokens) {
       const metadata = await provider.metadata();

@@ -6,12 +6,11 @@ import type { FailedCheck } from '../../core/types.js';
 import { isObject, type Json, textOf } from '../../json.js';
 import { outageError, wrongSettingError } from '../shared/fetch-json.js';
 
-type Cause = 'code' | 'consent' | 'email' | 'settings' | 'outage';
+type Cause = 'code' | 'consent' | 'unverified-email' | 'settings' | 'outage';
 
 const CAUSES = new Map<string, Cause>([
-  // RFC 6749, section 5.2. LinkedIn and X report a bad code as `invalid_request`.
+  // RFC 6749, section 5.2.
   ['invalid_grant', 'code'],
-  ['invalid_request', 'code'],
   ['invalid_client', 'settings'],
   ['unauthorized_client', 'settings'],
   ['unsupported_grant_type', 'settings'],
@@ -24,7 +23,7 @@ const CAUSES = new Map<string, Cause>([
   ['bad_verification_code', 'code'],
   ['incorrect_client_credentials', 'settings'],
   ['redirect_uri_mismatch', 'settings'],
-  ['unverified_user_email', 'email'],
+  ['unverified_user_email', 'unverified-email'],
   // Slack
   ['invalid_code', 'code'],
   ['invalid_code_verifier', 'code'],
@@ -37,13 +36,15 @@ const CAUSES = new Map<string, Cause>([
 ]);
 
 /** Twitch and Facebook have only a sentence. A wrong guess changes the report, and admits nobody. */
-function causeInWords(description: string): Cause {
+function causeInWords(description: string): Cause | undefined {
   if (/(authorization|verification) code|code.verifier/i.test(description)) return 'code';
-  return /client|secret|application|redirect.uri/i.test(description) ? 'settings' : 'outage';
+  return /client|secret|application|redirect.uri/i.test(description) ? 'settings' : undefined;
 }
 
 function causeOf(status: number, error: string, description: string): Cause {
-  const cause = CAUSES.get(error) ?? causeInWords(description);
+  // LinkedIn and X report a bad code as `invalid_request`, and a missing secret too.
+  const usual = error === 'invalid_request' ? 'code' : 'outage';
+  const cause = CAUSES.get(error) ?? causeInWords(description) ?? usual;
   // RFC 6749, section 5.2: 401 is for a client that was not authenticated. Auth0 calls that `access_denied`.
   return status === 401 && (cause === 'consent' || cause === 'outage') ? 'settings' : cause;
 }
@@ -51,7 +52,7 @@ function causeOf(status: number, error: string, description: string): Cause {
 const EXPLANATIONS = {
   code: "It is used, old or another attempt's.",
   consent: 'A rule there has turned the person away.',
-  email: 'The person must verify their address there.',
+  'unverified-email': 'The person must verify their address there.',
 };
 
 /** Returns a failed check if the code or the person is the cause, and throws otherwise. */
