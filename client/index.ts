@@ -8,6 +8,7 @@ export {
   type StartSignInOptions,
   startSignIn,
 } from './redirect/sign-in.js';
+export { type StartSignOutOptions, startSignOut } from './redirect/sign-out.js';
 export type { TokenStorage } from './session/storage.js';
 export {
   createTokenStore,

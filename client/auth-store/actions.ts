@@ -9,12 +9,19 @@ import type { AuthActions, AuthRouterClient } from './types.js';
 const ADD_LINK =
   "Put `authLink({ tokens })` first in the client's links, with these same `tokens`, and with `path` if authRouter is not at `auth`.";
 
+/** `login` returns the server's whole result. */
+export interface Calls {
+  login: AuthRouterClient['login']['mutate'];
+  logout: () => Promise<void>;
+  refresh: AuthActions['refresh'];
+}
+
 /** Each action checks its effect on the token store, which only a link that is set up right can have. */
 export function createActions(
   client: AuthRouterClient,
   tokens: TokenStore,
   currentUser: CurrentUser,
-): Omit<AuthActions, 'signIn'> {
+): Calls {
   const { session } = internalsOf(tokens);
   const { request } = currentUser;
 
@@ -25,20 +32,20 @@ export function createActions(
   }
 
   return {
-    async login(token, { nonce } = {}) {
+    async login(input) {
       const before = readBefore();
       let lastCause: SessionEvent['type'] | undefined;
       const stopListening = session.subscribe((_, cause) => {
         lastCause = cause;
       });
       try {
-        const { user } = await client.login.mutate({ token, nonce });
+        const result = await client.login.mutate(input);
         if ((await session.read()).generation === (await before).generation) {
           throw packageError(`The login did not reach the token store. ${ADD_LINK}`);
         }
         await request.settled();
         const isStored = (await session.read()).stored.name === 'in-session';
-        if (isStored && currentUser.get().status !== 'unauthenticated') return user;
+        if (isStored && currentUser.get().status !== 'unauthenticated') return result;
         // The link has looked for mistakes in the set-up already, and has thrown if it found one.
         const wasRefused = isStored || lastCause === 'token-refused';
         throw packageError(

@@ -6,7 +6,7 @@ import { createActions } from './actions.js';
 import { type CurrentUser, createCurrentUser, hasSameJson, LOADING } from './current-user.js';
 import { ownerOfPage } from './owner.js';
 import { createRedirectFlow, type RedirectFlow } from './redirect.js';
-import type { AuthActions, AuthRouterClient, AuthState } from './types.js';
+import type { AuthActions, AuthRouterClient, AuthState, LogoutOptions } from './types.js';
 import { NO_RESPONSE } from './user-request.js';
 
 /** Long enough for a few retries, and short enough for a router to show an error page. */
@@ -77,13 +77,13 @@ export function createAuthStore(options: AuthStoreOptions): AuthStore {
     shouldRetry: state.hasListeners,
   });
   const calls = createActions(client, tokens, currentUser);
-  const redirect = createRedirectFlow(client, tokens, { login: calls.login, onChange: publish });
+  const redirect = createRedirectFlow(client, tokens, { calls, onChange: publish });
   currentUser.startFrom({ initialUser, owner: ownerOfPage(initialUser), offline });
 
   function publish(): void {
     const { phase, error: signInError } = redirect.get();
-    // Whoever was here before the redirect, or nobody, is about to be replaced.
-    const status = phase === 'finishing' ? LOADING : currentUser.get();
+    // Whoever was here before the redirect, or nobody, is about to be replaced, or the page is about to go.
+    const status = phase === 'finishing' || phase === 'logging-out' ? LOADING : currentUser.get();
     const next = signInError ? { ...status, signInError } : status;
     if (!hasSameJson(next, state.get())) state.set(next);
   }
@@ -115,7 +115,14 @@ export function createAuthStore(options: AuthStoreOptions): AuthStore {
     });
   }
 
-  const actions = { ...calls, signIn: redirect.signIn };
+  const actions: AuthActions = {
+    login: async (token, { nonce } = {}) => (await calls.login({ token, nonce })).user,
+    // `onClick={logout}` passes an event, which has no `atProvider`.
+    logout: (given?: LogoutOptions) =>
+      given?.atProvider ? redirect.signOut(given) : calls.logout(),
+    refresh: calls.refresh,
+    signIn: redirect.signIn,
+  };
   const internals: AuthStoreInternals = { currentUser, redirect, actions, initialUser };
   const store = { get: state.get, subscribe, ready, ...actions, [INTERNALS]: internals };
   return store;

@@ -1,18 +1,16 @@
 import type { User } from '../../src/core/types.js';
-import { readLanding } from '../../src/protocol.js';
+import { isCallbackUrl, readLanding, withBasePath } from '../../src/protocol.js';
 import { type SignInError, signInErrorOf } from '../redirect/error.js';
-import {
-  finishSignIn,
-  type RedirectClient,
-  startSignIn,
-  withoutFragment,
-} from '../redirect/sign-in.js';
+import { landingUrl, leaveFor, markLandingHandled, withoutFragment } from '../redirect/page.js';
+import { finishSignIn, type RedirectClient, startAttempt } from '../redirect/sign-in.js';
+import { logOutAndGetUrl } from '../redirect/sign-out.js';
 import { internalsOf, type TokenStore } from '../session/token-store.js';
-import type { AuthActions, AuthRouterClient, SignInOptions } from './types.js';
+import type { Calls } from './actions.js';
+import type { AuthRouterClient, LogoutOptions, SignInOptions } from './types.js';
 
 /** Where a page stands with sign-in by redirect. */
 type RedirectState =
-  | { phase: 'idle' | 'finishing' | 'leaving'; error?: undefined }
+  | { phase: 'idle' | 'finishing' | 'leaving' | 'logging-out'; error?: undefined }
   | { phase: 'failed'; error: SignInError };
 
 export type RedirectFlow = ReturnType<typeof createRedirectFlow>;
@@ -25,11 +23,11 @@ const currentPath = () => location.pathname + location.search + location.hash;
 export function createRedirectFlow(
   client: AuthRouterClient,
   tokens: TokenStore,
-  { login, onChange }: { login: AuthActions['login']; onChange(): void },
+  { calls, onChange }: { calls: Calls; onChange(): void },
 ) {
   // Read at once, before a router or an effect can navigate and lose the fragment.
-  const url = globalThis.location?.href ?? '';
-  const isLanding = readLanding(url) !== undefined;
+  const url = landingUrl();
+  const isLanding = readLanding(url) !== undefined || isCallbackUrl(url);
   let state: RedirectState = isLanding ? { phase: 'finishing' } : IDLE;
   let hasStartedToFinish = false;
   let postponed: (() => void) | undefined;
@@ -44,35 +42,34 @@ export function createRedirectFlow(
   }
 
   async function finish(): Promise<void> {
+    markLandingHandled();
     // Through the store's `login`, which makes sure that the next call is signed in.
-    const mutate: AuthRouterClient['login']['mutate'] = async ({ token, nonce }) => ({
-      user: await login(token, { nonce }),
-    });
-    const checked = { login: { mutate }, link: fullClient.link, me: fullClient.me };
+    const checked = { login: { mutate: calls.login }, link: fullClient.link, me: fullClient.me };
     try {
       const done = await finishSignIn({ client: checked, tokens, url });
       setState(done && goTo(done.returnTo) === 'new-page' ? { phase: 'leaving' } : IDLE);
     } catch (thrown) {
       const error = signInErrorOf(thrown);
       internalsOf(tokens).warn(
-        `A sign-in has failed with ${error.code}. Show \`signInError\` to the user.`,
+        `A sign-in has failed with ${error.code}. ${error.message} Show \`signInError\` to the user.`,
       );
       failedLanding = { path: location.pathname, returnTo: error.returnTo };
       setState({ phase: 'failed', error });
     }
-    if (state.phase !== 'leaving') postponed?.();
+    if (state.phase === 'leaving') return;
+    // A hash router has taken the result for a route, and does not know that it is gone.
+    dispatchEvent(new Event('popstate'));
+    postponed?.();
   }
 
   async function signIn(provider: string, options: SignInOptions = {}): Promise<void> {
-    const { link, appUrl } = options;
     const usual =
       failedLanding?.path === location.pathname ? failedLanding.returnTo : currentPath();
     const returnTo = options.returnTo ?? usual;
     if (state.phase === 'failed') setState(IDLE);
     try {
-      location.assign(
-        await startSignIn({ client: fullClient, tokens, provider, returnTo, link, appUrl }),
-      );
+      const attempt = { ...options, client: fullClient, tokens, provider, returnTo };
+      leaveFor(await startAttempt(attempt, withBasePath));
     } catch (thrown) {
       const error = signInErrorOf(thrown);
       setState({ phase: 'failed', error });
@@ -80,8 +77,31 @@ export function createRedirectFlow(
     }
   }
 
+  async function signOut({ appUrl }: LogoutOptions): Promise<void> {
+    try {
+      const logoutUrl = await logOutAndGetUrl({ client, tokens, appUrl }, (upcomingUrl) => {
+        // A guard that saw the user signed out would start a sign-in, and so cancel the way to that URL.
+        if (upcomingUrl) setState({ phase: 'logging-out' });
+        return calls.logout();
+      });
+      if (!logoutUrl) return;
+      // Back can restore this page just as it was left.
+      addEventListener('pageshow', stay, { once: true });
+      location.assign(logoutUrl);
+    } catch (error) {
+      stay();
+      throw error;
+    }
+  }
+
+  function stay(): void {
+    setState(IDLE);
+    postponed?.();
+  }
+
   return {
     signIn,
+    signOut,
     get: () => state,
     /** Takes the result out of the address bar before the page's effects, such as analytics, read it. */
     hideResult(): void {
@@ -96,7 +116,7 @@ export function createRedirectFlow(
     },
     /** Postpones a router's work while the page may be about to go, as it could cancel that. */
     unlessLeaving(task: () => void): void {
-      if (state.phase === 'finishing') postponed = task;
+      if (state.phase === 'finishing' || state.phase === 'logging-out') postponed = task;
       else if (state.phase !== 'leaving') task();
     },
   };

@@ -33,7 +33,19 @@ export interface SignInOptions {
   returnTo?: string | null | undefined;
   /** Adds the provider to the current account. It needs a login within the last five minutes. */
   link?: boolean | undefined;
-  /** Where the result is to land: one of the server's `appUrls`. By default the first. */
+  /** Where the result is to land: one of the server's `appUrls`. By default the first on this origin. */
+  appUrl?: string | undefined;
+  /** For this attempt alone: any of the verifier's `optionalParams`, such as `login_hint`. */
+  params?: Record<string, string | undefined> | undefined;
+  /** For this attempt alone: any of the verifier's `optionalScopes`. */
+  scopes?: readonly string[] | undefined;
+}
+
+/** Options of `logout`. */
+export interface LogoutOptions {
+  /** Then opens the logout page of the session's provider, if it has one. */
+  atProvider?: boolean | undefined;
+  /** Where that page sends the user: one of the server's `appUrls`. By default the first on this origin. */
   appUrl?: string | undefined;
 }
 
@@ -42,7 +54,11 @@ export interface AuthActions<TUser = User> {
   /** Signs in with a provider's token. It rejects unless the next call will be signed in. */
   login: Method<(token: string, options?: { nonce?: string }) => Promise<TUser>>;
   /** Signs out at once. It rejects if the server could not record that. */
-  logout: () => Promise<void>;
+  logout: {
+    (options: LogoutOptions): Promise<void>;
+    // This form lets it serve as an event's handler.
+    (): Promise<void>;
+  };
   /** Has the server read the user again, and resolves once `user` shows the result. */
   refresh: () => Promise<TUser>;
   /** Sends the browser to a provider, such as `'github'`. It rejects if that cannot be done. */

@@ -1,6 +1,11 @@
 import type { TRPC_ERROR_CODE_KEY } from '@trpc/server';
 import { isObject } from '../../src/json.js';
-import { REDIRECT_FAILURES, type RedirectFailure, readFailureTag } from '../../src/protocol.js';
+import {
+  failureTag,
+  REDIRECT_FAILURES,
+  type RedirectFailure,
+  readFailureTag,
+} from '../../src/protocol.js';
 import { PREFIX, trpcCodeOf } from '../errors.js';
 
 /** One of the redirect's own codes, or the tRPC code with which the server has refused. */
@@ -20,17 +25,16 @@ export class SignInError extends Error {
   }
 }
 
-export const errorOfFailure = (
-  failure: RedirectFailure,
-  options?: { cause: unknown },
-): SignInError => new SignInError(failure, REDIRECT_FAILURES[failure], options);
+export const errorOfFailure = (failure: RedirectFailure): SignInError =>
+  new SignInError(failure, REDIRECT_FAILURES[failure]);
 
 /** Wraps the error of a tRPC call, which becomes the cause. */
 export function signInErrorOf(cause: unknown): SignInError {
   if (cause instanceof SignInError) return cause;
   const text = String(isObject(cause) ? cause.message : undefined);
   const failure = readFailureTag(text);
-  if (failure) return errorOfFailure(failure, { cause });
+  if (failure)
+    return new SignInError(failure, text.replace(` ${failureTag(failure)}`, ''), { cause });
   // The cast is safe: tRPC puts only its own codes there.
   const code = trpcCodeOf(cause) as TRPC_ERROR_CODE_KEY | undefined;
   if (code) return new SignInError(code, text, { cause });

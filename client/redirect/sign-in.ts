@@ -1,15 +1,18 @@
 // Sign-in by redirect: `startSignIn` before the user leaves for the provider, `finishSignIn` after.
 
 import {
+  BAD_RETURN_TO_MESSAGE,
+  isCallbackUrl,
+  pathInApp,
   readLanding,
   START_LINK,
   START_SIGN_IN,
   type StartInput,
   type StartOutput,
 } from '../../src/protocol.js';
-import { isAppRouter } from '../compat/next.js';
 import { internalsOf, type TokenStore } from '../session/token-store.js';
 import { errorOfFailure, SignInError, signInErrorOf } from './error.js';
+import { clearAddressBar, isInOtherSitesFrame, readFinished, writeFinished } from './page.js';
 
 type Mutation<TOutput> = { mutate(input: { token: string; nonce?: string }): Promise<TOutput> };
 
@@ -30,8 +33,12 @@ export interface StartSignInOptions {
   provider: string;
   /** The path in the app that `finishSignIn` returns. It never leaves the client. Default: `'/'`. */
   returnTo?: string | null | undefined;
-  /** Where the result is to land: one of the server's `appUrls`. By default the first. */
+  /** Where the result is to land: one of the server's `appUrls`. By default the first on this origin. */
   appUrl?: string | undefined;
+  /** For this attempt alone: any of the verifier's `optionalParams`, such as `login_hint`. */
+  params?: Record<string, string | undefined> | undefined;
+  /** For this attempt alone: any of the verifier's `optionalScopes`. */
+  scopes?: readonly string[] | undefined;
   /** Adds the provider to the current account. It needs a login within the last five minutes. */
   link?: boolean | undefined;
 }
@@ -48,15 +55,24 @@ type StartProcedures = Record<
  * @example
  * location.assign(await startSignIn({ client: trpc.auth, tokens, provider: 'github' }));
  */
-export async function startSignIn(options: StartSignInOptions): Promise<string> {
-  const { tokens, provider, appUrl } = options;
+export function startSignIn(options: StartSignInOptions): Promise<string> {
+  return startAttempt(options, (returnTo) => returnTo);
+}
+
+/** `toStored` is for a caller that opens `returnTo` itself, and so must add the app's base path. */
+export async function startAttempt(
+  options: StartSignInOptions,
+  toStored: (returnTo: string, basePath: string | undefined) => string,
+): Promise<string> {
+  const { tokens, provider, appUrl, params, scopes } = options;
   const link = Boolean(options.link);
   const returnTo = checkReturnTo(options.returnTo ?? '/');
   // The cast is safe: a tRPC client is a proxy, which has every name.
   const procedure = (options.client as RedirectClient & StartProcedures)[
     link ? START_LINK : START_SIGN_IN
   ];
-  const started = await procedure.mutate({ provider, appUrl }).catch((cause: unknown) => {
+  const input = { provider, appUrl, params, scopes, inFrame: isInOtherSitesFrame() || undefined };
+  const started = await procedure.mutate(input).catch((cause: unknown) => {
     const error = signInErrorOf(cause);
     if (error.code !== 'NOT_FOUND') throw error;
     const fix =
@@ -65,7 +81,7 @@ export async function startSignIn(options: StartSignInOptions): Promise<string> 
   });
   await internalsOf(tokens).signInAttempts.add(started.attempt, {
     secret: started.secret,
-    returnTo,
+    returnTo: toStored(returnTo, started.basePath),
     link,
   });
   return started.url;
@@ -73,6 +89,9 @@ export async function startSignIn(options: StartSignInOptions): Promise<string> 
 
 const NO_SESSION =
   'The sign-in has left no session. A logout came meanwhile, or the client lacks `authLink({ tokens })`.';
+
+const NOT_THE_CALLBACK =
+  'A page of the app has answered in place of `auth.callback`. Serve that route, and keep any service worker from answering it.';
 
 /** Options of `finishSignIn`. */
 export interface FinishSignInOptions<TUser = unknown> {
@@ -97,49 +116,47 @@ export async function finishSignIn<TUser>({
   tokens,
   url,
 }: FinishSignInOptions<TUser>): Promise<{ user: TUser; returnTo: string } | null> {
+  if (isCallbackUrl(String(url))) throw new SignInError('NOT_FOUND', NOT_THE_CALLBACK);
   const landing = readLanding(String(url));
   if (!landing) return null;
   clearAddressBar(String(url));
-  const attempt =
-    landing.attempt && (await internalsOf(tokens).signInAttempts.take(landing.attempt));
-  // Someone else's result, which would sign this user in to their account, ends here.
-  if (!attempt) throw errorOfFailure(landing.failure ?? 'ATTEMPT_INVALID');
+  const { signInAttempts } = internalsOf(tokens);
+  const { attempt: id = '' } = landing;
+  const attempt = id && (await signInAttempts.take(id));
+  if (!attempt) {
+    // The user has gone back to the provider, and has come through a second time.
+    const returnTo = readFinished(id);
+    const user = returnTo ? await client.me.query().catch(() => null) : null;
+    if (returnTo && user !== null) return { user, returnTo: checkReturnTo(returnTo) };
+    // Someone else's result, which would sign this user in to their account, ends here.
+    throw errorOfFailure(landing.failure ?? 'ATTEMPT_INVALID');
+  }
+
+  async function logIn(input: { token: string; nonce: string }): Promise<TUser> {
+    const result = await client.login.mutate(input);
+    if ('signOutHint' in result) await signInAttempts.signOutHint.write(String(result.signOutHint));
+    return result.user;
+  }
+
   const returnTo = checkReturnTo(attempt.returnTo);
   try {
     if (landing.failure) throw errorOfFailure(landing.failure);
     const input = { token: landing.result, nonce: attempt.secret };
     if (attempt.link) await client.link.mutate(input);
-    const user = attempt.link ? await client.me.query() : (await client.login.mutate(input)).user;
-    if (user !== null && (await tokens.expiresAt()) !== null) return { user, returnTo };
-    throw new SignInError('NO_SESSION', NO_SESSION);
+    const user = attempt.link ? await client.me.query() : await logIn(input);
+    if (user === null || (await tokens.expiresAt()) === null) {
+      throw new SignInError('NO_SESSION', NO_SESSION);
+    }
+    writeFinished(id, returnTo);
+    return { user, returnTo };
   } catch (cause) {
     throw Object.assign(signInErrorOf(cause), { returnTo });
   }
 }
 
-/** Even a result that this client did not ask for must not stay in the history, or follow a redirect. */
-function clearAddressBar(url: string): void {
-  const { location, history } = globalThis;
-  // `AuthProvider` may have hidden it already, without the router knowing.
-  const isHere = readLanding(location?.href ?? '') || location?.href === withoutFragment(url);
-  if (!history || !isHere) return;
-  // Next.js takes notice only of a call with `null`, and keeps its own state. Other routers need theirs.
-  history.replaceState(isAppRouter() ? null : history.state, '', withoutFragment(location.href));
-}
-
-export const withoutFragment = (url: string): string => url.replace(/#.*/, '');
-
-/**
- * Returns a path inside the app, or throws. Browsers read a backslash as a slash and skip tabs and line
- * ends, and a router may turn `/.//host` into `//host`, so each of those is refused.
- */
+/** Returns a path inside the app, or throws. */
 export function checkReturnTo(returnTo: unknown): string {
-  const origin = globalThis.location?.origin;
-  let target = typeof returnTo === 'string' ? returnTo : '';
-  if (origin && target.startsWith(`${origin}/`)) target = target.slice(origin.length);
-  const [path = ''] = target.split(/[?#]/);
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what is being looked for.
-  const hasControls = /[\x00-\x1f\x7f]/.test(target);
-  if (path.startsWith('/') && !/\/\/|\\/.test(path) && !hasControls) return target;
-  throw new SignInError('BAD_RETURN_TO', '`returnTo` must be a path in this app, such as /inbox.');
+  const path = pathInApp(returnTo, globalThis.location?.origin);
+  if (path === undefined) throw new SignInError('BAD_RETURN_TO', BAD_RETURN_TO_MESSAGE);
+  return path;
 }

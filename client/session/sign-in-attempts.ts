@@ -16,6 +16,7 @@ export type SignInAttempts = ReturnType<typeof createSignInAttempts>;
 /** Each attempt has an entry of its own, so that no tab overwrites another's. A list names them all. */
 export function createSignInAttempts(storage: TokenStorage | undefined, key: string) {
   const list = createEntry(storage, `${key}.sign-ins`);
+  const signOutHint = createEntry(storage, `${key}.sign-out`);
   /** Those that this page has begun. They still work if the storage is missing or full. */
   const own = new Map<string, Entry>();
   const entryOf = (id: string) => own.get(id) ?? createEntry(storage, `${key}.sign-in.${id}`);
@@ -28,6 +29,9 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
   }
 
   return {
+    /** The login's ID token, sealed by the server, for a provider whose logout page needs it. */
+    signOutHint,
+
     add: (id: string, attempt: StoredAttempt) =>
       enqueue(async () => {
         own.set(id, entryOf(id));
@@ -43,6 +47,7 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
         const ids = await readIds();
         for (const id of ids) await remove(id);
         if (ids.length > 0) await list.write(null);
+        if (await signOutHint.read()) await signOutHint.write(null);
       }),
 
     /** Returns an attempt once, and forgets it. */

@@ -19,12 +19,13 @@ export async function appWith(makeVerifier, options, routes) {
   const users = memoryUsers();
   const getOrCreateUser = vi.spyOn(users, 'getOrCreateUser');
   const site = await redirectApp({ verifiers: [verifier], users });
-  const { start, finish, trpc } = device(site);
+  const { start, finish, signOut, trpc } = device(site);
   const begin = () => start({ provider: verifier.name });
   return {
     site,
     trpc,
     begin,
+    signOut,
     calls: provider.calls,
     signIn: async (answer) => finish(await provider.consent(await begin(), answer)),
     person: () => getOrCreateUser.mock.lastCall[0],

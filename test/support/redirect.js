@@ -1,5 +1,5 @@
 import { createHTTPHandler } from '@trpc/server/adapters/standalone';
-import { createTokenStore, finishSignIn, startSignIn } from 'trpc-essentials/client';
+import { createTokenStore, finishSignIn, startSignIn, startSignOut } from 'trpc-essentials/client';
 import { oidcVerifier } from 'trpc-essentials/verifiers';
 import { createApp } from './app.js';
 import { connect, mapStorage } from './clients.js';
@@ -51,7 +51,8 @@ export function device(site, { storage = mapStorage(), cookie, ...options } = {}
   const finish = (url) => finishSignIn({ ...shared, url });
   const land = async (person, more) => site.provider.signIn(await start(more), person);
   const signIn = async (person, more) => finish(await land(person, more));
-  return { trpc, tokens, storage, start, finish, land, signIn };
+  const signOut = (more) => startSignOut({ ...shared, ...more });
+  return { trpc, tokens, storage, start, finish, land, signIn, signOut };
 }
 
 /** The code of the `SignInError` with which a promise rejects. */
