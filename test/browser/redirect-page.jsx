@@ -16,17 +16,25 @@ const http = httpBatchStreamLink({
 const trpc = createTRPCClient({ links: [authLink({ tokens }), http] });
 
 function Page() {
-  const { status, user, signIn, signInError } = useAuth();
+  const { status, user, signIn, signInError, logout } = useAuth();
+  const returnTo = new URLSearchParams(location.search).get('returnTo');
   if (location.pathname === '/signed-in') sessionStorage[status] = 'shown';
   return (
     <>
       <h1>{user ? `${user.firstName} at ${location.pathname}` : status}</h1>
-      {signInError && <p role="alert">{signInError.code}</p>}
-      {['query', 'form_post'].map((provider) => (
-        <button key={provider} type="button" onClick={() => signIn(provider)}>
+      {signInError && <p role="alert">{`${signInError.code} ${signInError.message}`}</p>}
+      {['query', 'form_post', 'public', 'test'].map((provider) => (
+        <button
+          key={provider}
+          type="button"
+          onClick={() => signIn(provider, { returnTo }).catch(() => {})}
+        >
           {provider}
         </button>
       ))}
+      <button type="button" onClick={() => logout({ atProvider: true })}>
+        Sign out there too
+      </button>
     </>
   );
 }

@@ -251,6 +251,20 @@ function inCookieMode() {
     expect(await page.context().cookies()).toEqual([]);
   });
 
+  test.each([true, false])(
+    'a Server Action begins a redirect (scripts: %s)',
+    async (javaScriptEnabled) => {
+      const app = await startApp();
+      const { open, errors } = await newProfile({ javaScriptEnabled });
+      const page = await open(`${app.url}/actions`);
+      await page.waitForLoadState('networkidle');
+      await button(page, 'Sign in with a form').click();
+      await page.getByRole('button', { name: /^Ann/ }).click();
+      await button(page, 'Sign out Ann').waitFor();
+      expect([page.url(), errors, app.warnings()]).toEqual([`${app.url}/secret`, [], []]);
+    },
+  );
+
   test('a refresh in a Server Action renders nothing anew, and a render cannot log out', async () => {
     const { app, page } = await signedInAsAnn('/actions');
     await page.goto(`${app.url}/actions?logout`, { waitUntil: 'networkidle' });

@@ -1,3 +1,4 @@
+import { SignIn } from '~/app/_components/sign-in';
 import { SignOut } from '~/app/_components/sign-out';
 import { api } from '~/trpc/server';
 
@@ -25,6 +26,7 @@ export default async function Page({ searchParams }: { searchParams: Promise<obj
       <form action={refresh}>
         <button type="submit">Refresh on the server</button>
       </form>
+      <SignIn returnTo="/secret" />
       <SignOut />
     </>
   );
