@@ -44,8 +44,16 @@ export function createCore<TOptions extends CoreOptions>(
   return { settings, keys, log, tokens, sessions, features };
 }
 
+/** `src/auth.ts` has the same with the app's own types. */
+interface Attached {
+  publicProcedure: Trpc['procedure'];
+  protectedProcedure: Trpc['procedure'];
+  roleProcedure(...roles: string[]): Trpc['procedure'];
+  authRouter: ReturnType<typeof coreProcedures>;
+}
+
 /** Makes the procedure builders and `authRouter` from the app's own `t`. */
-export function attach(core: Core, t: Trpc, featureProcedures: TRPCRouterRecord = {}) {
+export function attach(core: Core, t: Trpc, featureProcedures: TRPCRouterRecord = {}): Attached {
   const procedureFor = (access: Access) => t.procedure.use(createAuthMiddleware(core, access));
   return {
     publicProcedure: procedureFor('public'),

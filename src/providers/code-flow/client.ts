@@ -180,7 +180,7 @@ export function publicOAuthClient(
 export function readAnyProviderOptions(
   { clientAuth, checks: given, logoutUrl }: AnyProviderOptions,
   applicable: readonly Check[],
-) {
+): AnyProviderOptions & { checks: readonly Check[] } {
   assertConfig(
     [undefined, 'basic', 'post', 'none'].includes(clientAuth),
     "`clientAuth` must be 'basic' or 'post', or 'none' for a client with no secret.",
