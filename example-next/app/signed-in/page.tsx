@@ -6,10 +6,11 @@ import { Alert } from '@/components/feedback';
 
 /** Where a redirect lands. `AuthProvider` finishes it and moves on, so only a failure stays here. */
 export default function SignedInPage() {
-  const { signInError } = useAuth();
+  const { status, signInError } = useAuth();
   return (
     <section className="card landing">
-      {signInError ? <Alert>{signInError.message}</Alert> : <p className="quiet">One moment…</p>}
+      {status === 'loading' && <p className="quiet">One moment…</p>}
+      {signInError && <Alert>{signInError.message}</Alert>}
       <Link href={signInError?.returnTo ?? '/'}>Back to the app</Link>
     </section>
   );
