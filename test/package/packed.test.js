@@ -5,7 +5,7 @@ import { build } from 'esbuild';
 import ts from 'typescript';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { asDeveloped, createProject, install, pack } from '../support/consumer.js';
-import { ROOT, SOURCES } from '../support/entries.js';
+import { MANIFEST, ROOT, SOURCES } from '../support/entries.js';
 import { filesIn } from '../support/manual.js';
 import { run, tool } from '../support/processes.js';
 import { buildRelease, RELEASES } from '../support/released.js';
@@ -45,13 +45,13 @@ test.each([
   ],
   [
     'the link with AuthProvider',
-    17 * 1024,
+    19 * 1024,
     `export { authLink, createTokenStore } from 'trpc-essentials/client';
     export { AuthProvider, useAuth } from 'trpc-essentials/react';`,
   ],
   [
     'all of /client and /react',
-    17 * 1024,
+    20 * 1024,
     "export * from 'trpc-essentials/client'; export * from 'trpc-essentials/react';",
   ],
 ])(
@@ -121,6 +121,7 @@ describe('a consumer', () => {
     await install(
       cwd,
       ...typed,
+      `@playwright/test@${MANIFEST.devDependencies['playwright-core']}`,
       ...['aws-lambda', 'express', 'pg', 'ws'].map((name) => `@types/${name}`),
     );
     copyFileSync(join(cwd, 'types.ts'), join(cwd, 'types.cts'));

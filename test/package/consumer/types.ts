@@ -103,6 +103,14 @@ export async function guard() {
   authStore.subscribe((_, previous) => is<'free' | 'pro' | undefined>()(previous.user?.plan));
   return status === 'authenticated' ? is<'free' | 'pro'>()(user.plan) : is<null>()(user);
 }
+export function useHandlers(): ((event: MouseEvent) => unknown)[] {
+  const { logout, signIn } = useAuth();
+  return [
+    logout,
+    () => logout({ atProvider: true }),
+    () => signIn('google', { params: { login_hint: 'ann' }, scopes: ['calendar'] }),
+  ];
+}
 export function usePlan() {
   const { status, user } = useAuth();
   return status === 'authenticated' ? is<'free' | 'pro'>()(user.plan) : is<null>()(user);
