@@ -34,6 +34,8 @@ export interface HydrationPolicy {
 }
 
 const guarded = new WeakSet<Query | Mutation>();
+/** In older versions, a suspense hook passes its options only to `build`, and then calls `fetch` without. */
+const lastBuiltWith = new WeakMap<Query, Partial<QueryObserverOptions>>();
 
 /** Applies `policy` to everything that is hydrated into the client's caches from now on. */
 export function guardHydration(queryClient: QueryClient, policy: HydrationPolicy): void {
@@ -45,6 +47,7 @@ export function guardHydration(queryClient: QueryClient, policy: HydrationPolicy
   // The cast is safe: the wrapper returns what the method did, and only lacks its type parameters.
   queries.build = ((client, options: Parameters<typeof buildQuery>[1], state?: QueryState) => {
     const query = buildQuery(client, options);
+    lastBuiltWith.set(query, options);
     if (guarded.has(query)) return query;
     policy.onNewEntry(query);
     const isAdmitted = state !== undefined && policy.admitsState(query, state);
@@ -91,7 +94,8 @@ function guardQuery(query: Query, policy: HydrationPolicy, wasAdmitted: boolean)
   };
 
   query.fetch = (options, fetchOptions) => {
-    const paused = isSuspendingWhileRestoring(options) && policy.pauseEnded();
+    const hookOptions = options ?? lastBuiltWith.get(query);
+    const paused = isSuspendingWhileRestoring(hookOptions) && policy.pauseEnded();
     if (paused) return paused;
     const stream = fetchOptions?.initialPromise;
     if (!stream) {

@@ -1,12 +1,20 @@
 // @vitest-environment jsdom
 // A page that a router has rendered for a user, with queries that only a user may make.
 import { useQuery, useSuspenseQueries, useSuspenseQuery } from '@tanstack/react-query';
-import { Component, Fragment, Suspense, startTransition, use, useState } from 'react';
+import React, { Component, Fragment, Suspense, startTransition, useState } from 'react';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { advance, HOUR } from '../../support/clock.js';
 import { startDevice } from '../../support/device.jsx';
 
 afterEach(() => vi.unstubAllGlobals());
+
+/** React 18 has no `use`, and cannot suspend without a boundary outside a transition. */
+const isReact18 = React.version.startsWith('18.');
+function useOnReact18(promise) {
+  if ('value' in promise) return promise.value;
+  throw promise.then((value) => Object.assign(promise, { value }) && undefined);
+}
+const use = isReact18 ? useOnReact18 : React.use;
 
 class Crash extends Component {
   state = {};
@@ -75,7 +83,7 @@ async function openAsAnn({ router, hook = 'useSuspenseQuery', Boundary = Suspens
 describe.each(['Next.js', 'onUserChange'])('with a router that reloads through %s', (router) => {
   test.each([
     ['useQuery', 'no boundary', Fragment],
-    ['useSuspenseQuery', 'no boundary', Fragment],
+    ...(isReact18 ? [] : [['useSuspenseQuery', 'no boundary', Fragment]]),
     ['useSuspenseQuery', '<Suspense>', Suspense],
     ['useSuspenseQueries', '<Suspense>', Suspense],
   ])('a logout shows the new page and sends no protected %s (%s)', async (hook, _, Boundary) => {
