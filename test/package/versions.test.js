@@ -109,12 +109,12 @@ test.each([
     };
     // Some of the tests' other packages ask for React 18.2, which this one does not need.
     const overrides = { react: '$react', 'react-dom': '$react-dom' };
-    const { name, type, exports, types, typesVersions } = MANIFEST;
-    writeFileSync(
-      join(cwd, 'package.json'),
-      JSON.stringify({ name, type, exports, types, typesVersions, devDependencies, overrides }),
-    );
+    const { name, type, exports, types, typesVersions, peerDependencies } = MANIFEST;
+    const manifest = { name, type, exports, types, typesVersions, devDependencies, overrides };
+    writeFileSync(join(cwd, 'package.json'), JSON.stringify(manifest));
     await install(cwd);
+    // Some tests compare an error message with these ranges.
+    writeFileSync(join(cwd, 'package.json'), JSON.stringify({ ...manifest, peerDependencies }));
     expect(versionIn(cwd, '@trpc/server') === oldest['@trpc/server']).toBe(versions === oldest);
 
     const env = { PATH: `${dirname(node)}:${process.env.PATH}` };

@@ -16,7 +16,8 @@ const renderPage = (props) =>
         <Who />
       </AuthProvider>
     </QueryClientProvider>,
-  );
+    // React 18.0 can put a separator before the text.
+  ).replace('<!-- -->', '');
 
 const options = () => ({ client: {}, tokens: createTokenStore({ cookie: true }) });
 
