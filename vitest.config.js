@@ -23,6 +23,8 @@ export default defineConfig({
     setupFiles: ['test/support/setup.js'],
     // Many tests provoke a warning. What a test prints is shown only if it fails.
     silent: 'passed-only',
+    // Otherwise each test of over 300 ms gets a line of its own.
+    slowTestThreshold: 90_000,
     // No test measures time, so this only ends one that hangs, and leaves room for a busy machine.
     testTimeout: 90_000,
     hookTimeout: 90_000,
