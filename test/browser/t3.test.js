@@ -369,6 +369,8 @@ describe('in cookie mode on Next.js 15', () => {
 describe('in Bearer mode on Next.js 15', () => {
   beforeAll(async () => {
     followGuide(cwd, 'Bearer mode', GUIDE);
+    // This page needs a dynamic layout, which Bearer mode does not have.
+    rmSync(join(cwd, 'src/app/search'), { recursive: true });
     // The guide's middleware goes. This one is for a single path, and saves a build.
     cpSync(join(EXTRAS, 'edge-middleware.ts'), join(cwd, 'src/middleware.ts'));
     await build(15);
