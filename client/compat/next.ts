@@ -38,5 +38,10 @@ export function refreshAppRouter(): void {
  */
 export function keepsHiddenPages(): boolean {
   if (!isAppRouter() || String(nextGlobal().version).startsWith('15.')) return false;
-  return String(process.env.__NEXT_CACHE_COMPONENTS) !== 'false';
+  try {
+    return String(process.env.__NEXT_CACHE_COMPONENTS) !== 'false';
+  } catch {
+    // A bundler other than that of Next.js has left the variable alone, and a browser has no `process`.
+    return true;
+  }
 }
