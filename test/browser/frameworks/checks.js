@@ -236,7 +236,8 @@ function recordAnswers() {
   const realFetch = fetch;
   window.fetch = async (...args) => {
     const response = await realFetch(...args);
-    if (args[1]?.method?.toUpperCase() === 'POST' && !response.url.includes('/trpc/')) {
+    const method = args[1]?.method ?? args[0].method;
+    if (method?.toUpperCase() === 'POST' && !response.url.includes('/trpc/')) {
       sessionStorage.answer = await response.clone().text();
     }
     return response;
