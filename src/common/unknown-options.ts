@@ -8,7 +8,8 @@ export function warnOfUnknownOptions(
 ): void {
   for (const name of Object.keys(options)) {
     if (knownNames.includes(name)) continue;
-    const [closest] = [...knownNames].sort((a, b) => likeness(name, b) - likeness(name, a));
+    const [likest] = [...knownNames].sort((a, b) => likeness(name, b) - likeness(name, a));
+    const closest = knownNames.includes(`${name}s`) ? `${name}s` : likest;
     const isClose = closest !== undefined && likeness(name, closest) >= 0.5;
     const fix = isClose ? `Did you mean \`${closest}\`?` : `It has ${knownNames.join(', ')}.`;
     warn(`${where} has no option \`${name}\`, and ignores it. ${fix}`);
