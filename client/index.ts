@@ -1,6 +1,7 @@
 export { type AuthStore, type AuthStoreOptions, createAuthStore } from './auth-store/auth-store.js';
 export type { AuthState } from './auth-store/types.js';
 export { type AuthLinkOptions, authLink } from './link/auth-link.js';
+export { needsRecentLogin } from './recent-login.js';
 export { SignInError, type SignInErrorCode } from './redirect/error.js';
 export {
   type FinishSignInOptions,

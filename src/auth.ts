@@ -12,6 +12,7 @@ import type { JWK } from 'jose';
 import type { AuthContext, ContextOptions } from './core/context.js';
 import type { HeaderSource } from './core/http.js';
 import type { Awaitable, LoginInput, LoginResult, Method, Session, User } from './core/types.js';
+import type { Identity } from './features/account/types.js';
 import type { NodeRequest, NodeResponse } from './features/redirect/callback-route.js';
 import type { ServerSignInOptions } from './features/redirect/options.js';
 import type { ListedSession } from './features/revocation/types.js';
@@ -28,7 +29,7 @@ export type AuthProcedures<TUser = User> = {
   me: TRPCQueryProcedure<Def<void, TUser | null>>;
   /** Ends the session. Without a session store, a copy of its token stays valid. */
   logout: TRPCMutationProcedure<Def<void, void>>;
-  /** Adds a provider to the account. It needs a login within the last five minutes. */
+  /** Adds a provider to the account. It needs a recent login. */
   link: TRPCMutationProcedure<Def<LoginInput, void>>;
 };
 
@@ -41,6 +42,22 @@ export type SessionProcedures = {
   /** Ends all of the user's sessions, this one included. */
   logoutEverywhere: TRPCMutationProcedure<Def<void, void>>;
 };
+
+/** The procedures of `accountRouter`. */
+export type AccountProcedures = {
+  /** The user's ways in. */
+  identities: TRPCQueryProcedure<Def<void, Identity[]>>;
+  /** Removes one of them, but never the last. It needs a recent login. */
+  unlink: TRPCMutationProcedure<Def<{ id: string }, void>>;
+  /** Deletes the user and ends all their sessions. It needs a recent login. */
+  delete: TRPCMutationProcedure<Def<void, void>>;
+};
+
+/** The type of `accountRouter`. */
+export type AccountRouter<TRoot extends AnyTRPCRootTypes> = TRPCBuiltRouter<
+  TRoot,
+  AccountProcedures
+>;
 
 /** The type of `authRouter`. */
 export type AuthRouter<
@@ -74,6 +91,8 @@ interface Attach<TUser, THasSessions extends boolean> {
     ) => ReturnType<typeof t.procedure.use<{ user: TUser; session: Session }>>;
     /** Mount it as `auth`, or merge it at the root. */
     authRouter: AuthRouter<typeof t._config.$types, TUser, THasSessions>;
+    /** For a settings page. Mount it as `account`; nothing of it is reachable otherwise. */
+    accountRouter: AccountRouter<typeof t._config.$types>;
   };
 }
 

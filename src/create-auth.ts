@@ -9,7 +9,10 @@ import { HttpRequest } from './core/http.js';
 import { attach, CORE, createCore } from './core/plugin.js';
 import type { Trpc } from './core/router.js';
 import type { User } from './core/types.js';
-import { accountProcedures } from './features/account/link.js';
+import { linkProcedures } from './features/account/link.js';
+import { aroundUser } from './features/account/login.js';
+import { checkRecentLogin } from './features/account/recent-login.js';
+import { accountRouter } from './features/account/router.js';
 import { createClaims } from './features/claims/claims.js';
 import { createCookies } from './features/cookies/cookies.js';
 import { markCookieWriters } from './features/cookies/early-calls.js';
@@ -45,10 +48,12 @@ export function createAuth(options: AuthOptions): UntypedAuth {
   const core = createCore(options, loadKeys);
   const revocation = createRevocation(core, options);
   const rules = createRules(core, options.rules);
+  const recentLogin = checkRecentLogin(options);
   const redirect = createRedirect(core, options.verifiers, options.redirect);
 
   const { features } = core;
   features.signInMethods = [redirect];
+  features.aroundUser = (login, getOrCreateUser) => aroundUser(core, login, getOrCreateUser);
   features.afterLogin = redirect.afterLogin;
   features.beginSignIn = redirect.beginSignIn;
   features.runGuarded = runGuarded;
@@ -61,18 +66,21 @@ export function createAuth(options: AuthOptions): UntypedAuth {
 
   function attachWithFeatures(t: Trpc) {
     const { publicProcedure, protectedProcedure, roleProcedure, authRouter } = attach(core, t, {
-      ...accountProcedures(core, t),
+      ...linkProcedures(core, t, recentLogin),
       ...socketProcedures(core, t),
-      ...redirect.procedures(t),
+      ...redirect.procedures(t, recentLogin),
       ...(hasSessionStore && revocationProcedures(core, t, revocation)),
     });
     markCookieWriters(authRouter.login, authRouter.logout, authRouter.refresh);
+    const { aroundDeletion } = revocation;
+    const account = accountRouter(core, t, { recentLogin, aroundDeletion });
     rules.watchRouters(t);
     return {
       publicProcedure: withGuardSignal(publicProcedure),
       protectedProcedure: withGuardSignal(protectedProcedure),
       roleProcedure: (...roles: string[]) => withGuardSignal(roleProcedure(...roles)),
       authRouter,
+      accountRouter: account,
     };
   }
 

@@ -1,4 +1,11 @@
-export type { Auth, AuthProcedures, AuthRouter, SessionProcedures } from './auth.js';
+export type {
+  AccountProcedures,
+  AccountRouter,
+  Auth,
+  AuthProcedures,
+  AuthRouter,
+  SessionProcedures,
+} from './auth.js';
 export type { AuthContext, ContextOptions, RequestAuth } from './core/context.js';
 export { ProviderUnavailableError } from './core/errors.js';
 export type { HeaderSource } from './core/http.js';
@@ -15,6 +22,7 @@ export type {
   UsersService,
 } from './core/types.js';
 export { createAuth } from './create-auth.js';
+export type { AccountUsersService, Identity } from './features/account/types.js';
 export type { CookieOptions } from './features/cookies/options.js';
 export type { LoginLimit } from './features/login-limit/login-limit.js';
 export { networkOf } from './features/login-limit/network.js';

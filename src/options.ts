@@ -1,4 +1,7 @@
 import type { CoreOptions } from './core/options.js';
+import type { UsersService } from './core/types.js';
+import type { AccountOptions } from './features/account/recent-login.js';
+import type { AccountUsersService } from './features/account/types.js';
 import type { ClaimsSchema } from './features/claims/claims.js';
 import type { CookieOptions } from './features/cookies/options.js';
 import type { KeyPairOptions } from './features/key-pairs/key-pairs.js';
@@ -13,11 +16,15 @@ import type { TokenVerifier } from './providers/types.js';
 export interface AuthOptions<
   TClaims extends object = object,
   TStore extends SessionStore | undefined = SessionStore | undefined,
-> extends CoreOptions,
+> extends Omit<CoreOptions, 'users'>,
+    AccountOptions,
     KeyPairOptions,
     RevocationOptions<TStore> {
   /** Tried in order at login. */
   verifiers: readonly TokenVerifier[];
+  /** Supplies the app's user for a verified person. */
+  // A union, because an app's service may have had a method such as `deleteUser` with another meaning.
+  users: UsersService | AccountUsersService;
   /** By path pattern: `*` is one segment, `**` any number. All matching rules apply. */
   rules?: Record<string, Rule>;
   /** Further user fields that travel in the token, typed in `ctx.user`. */
@@ -50,5 +57,6 @@ export const OPTION_NAMES: Record<keyof AuthOptions, true> = {
   cookie: true,
   redirect: true,
   loginLimit: true,
+  recentLogin: true,
   onEvent: true,
 };

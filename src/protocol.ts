@@ -38,6 +38,14 @@ export type RenewalOutcome =
 /** The message for a call that needs a session and has brought no token at all. */
 export const MISSING_MESSAGE = 'The session token is missing. Sign in first.';
 
+/** The message for a call whose session's login is too old for it. */
+export const RECENT_LOGIN_MESSAGE = 'This call needs a recent login. Sign in again.';
+
+/** The result of `account.delete`. The link drops its token if that is of this session. */
+export interface EndedSession {
+  endedSession: string;
+}
+
 /** The message for "cannot check now". The link reopens a subscription that ends with it. */
 export const UNAVAILABLE_MESSAGE = 'Sign-in cannot be checked right now. Try again.';
 

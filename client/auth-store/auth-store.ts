@@ -116,7 +116,8 @@ export function createAuthStore(options: AuthStoreOptions): AuthStore {
   }
 
   const actions: AuthActions = {
-    login: async (token, { nonce } = {}) => (await calls.login({ token, nonce })).user,
+    login: async (token, { nonce, reauthenticate } = {}) =>
+      (await calls.login({ token, nonce, reauthenticate })).user,
     // `onClick={logout}` passes an event, which has no `atProvider`.
     logout: (given?: LogoutOptions) =>
       given?.atProvider ? redirect.signOut(given) : calls.logout(),

@@ -1,10 +1,10 @@
-import type { Method, User } from '../../src/core/types.js';
+import type { LoginInput, Method, User } from '../../src/core/types.js';
 import type { SignInError } from '../redirect/error.js';
 
 /** The part of your tRPC client where `authRouter` is mounted. */
 export interface AuthRouterClient<TUser = User> {
   me: { query(): Promise<TUser | null> };
-  login: { mutate(input: { token: string; nonce?: string }): Promise<{ user: TUser }> };
+  login: { mutate(input: LoginInput): Promise<{ user: TUser }> };
   logout: { mutate(): Promise<unknown> };
   /** Needed only if you call `refresh`. */
   refresh?: { mutate(): Promise<{ user: TUser }> };
@@ -31,8 +31,10 @@ export type AuthState<TUser = User> = UserStatus<TUser> & {
 export interface SignInOptions {
   /** The path to open afterwards. By default, that of the current page. */
   returnTo?: string | null | undefined;
-  /** Adds the provider to the current account. It needs a login within the last five minutes. */
+  /** Adds the provider to the current account. It needs a recent login. */
   link?: boolean | undefined;
+  /** Accepts only the user who is signed in, to make their login a recent one. */
+  reauthenticate?: boolean | undefined;
   /** Where the result is to land: one of the server's `appUrls`. By default the first on this origin. */
   appUrl?: string | undefined;
   /** For this attempt alone: any of the verifier's `optionalParams`, such as `login_hint`. */
@@ -52,7 +54,7 @@ export interface LogoutOptions {
 /** What both an auth store and `useAuth` can do. */
 export interface AuthActions<TUser = User> {
   /** Signs in with a provider's token. It rejects unless the next call will be signed in. */
-  login: Method<(token: string, options?: { nonce?: string }) => Promise<TUser>>;
+  login: Method<(token: string, options?: Omit<LoginInput, 'token'>) => Promise<TUser>>;
   /** Signs out at once. It rejects if the server could not record that. */
   logout: {
     (options: LogoutOptions): Promise<void>;

@@ -7,7 +7,7 @@ import {
 } from '../../src/protocol.js';
 import { responseHeadersIn } from '../compat/trpc-client.js';
 import type { ClientSession } from '../session/session.js';
-import { type InSession, readSession } from '../session/stored.js';
+import { type InSession, readSession, sidOf } from '../session/stored.js';
 import type { CallOutcome } from './operation.js';
 import type { AuthAction } from './router-path.js';
 
@@ -43,6 +43,9 @@ export function parseResponse(
   const tokenInHeader = readBearer(headers?.get(responseHeader));
   const token = (isTokenResult && tokenInResult) || tokenInHeader;
   const marker = header?.kind === 'marker' ? header.text : undefined;
+  // `account.delete` can be mounted anywhere, so it is known by its result.
+  const sid = sidOf(session.state.stored);
+  const isDeleted = Boolean(sid) && isObject(data) && data.endedSession === sid;
   const tags = [header?.kind === 'refused' ? header.tag : undefined, error?.message];
   return {
     isSuccess: !error,
@@ -50,7 +53,7 @@ export function parseResponse(
     session: readSession(session.state.mode === 'cookie' ? marker : token),
     hasTokenHeader: tokenInHeader !== undefined,
     isTokenResult,
-    endsSession: !error && (action === 'logoutEverywhere' || action === 'logout'),
+    endsSession: !error && (action === 'logoutEverywhere' || action === 'logout' || isDeleted),
     isCustomLogin: header?.kind === 'custom-login',
     refused: tags.flatMap((tag) => readRefusalTag(tag) ?? []),
   };

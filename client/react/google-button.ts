@@ -13,6 +13,8 @@ export interface GoogleSignInButtonProps {
   autoSelect?: boolean;
   /** Binds the token to this page, as `googleVerifier({ nonce: true })` demands. Default: `true`. */
   nonce?: boolean;
+  /** Accepts only the user who is signed in, to make their login a recent one. */
+  reauthenticate?: boolean;
   /** Google's button options, such as `{ theme: 'filled_black', shape: 'pill' }`. */
   button?: Record<string, string | number>;
   /** The nonce of your Content Security Policy, for the script tag. */
@@ -29,6 +31,7 @@ export interface GoogleSignInButtonProps {
  */
 export function GoogleSignInButton(props: GoogleSignInButtonProps): ReactElement {
   const { clientId, oneTap = false, autoSelect = false, nonce = true, cspNonce } = props;
+  const { reauthenticate } = props;
   const { login, status } = useAuth();
   const [error, setError] = useState<Error>();
   // A new object for each preparation, so that the button is drawn again for another client ID.
@@ -55,7 +58,7 @@ export function GoogleSignInButton(props: GoogleSignInButtonProps): ReactElement
     }
     function logIn(token: string, value: string | undefined) {
       setError(undefined);
-      return login(token, { nonce: value }).then(() => true, failIfMounted);
+      return login(token, { nonce: value, reauthenticate }).then(() => true, failIfMounted);
     }
     const self = { clientId, nonce, oneTap, autoSelect, logIn };
     const remove = addButton(self);
@@ -67,7 +70,7 @@ export function GoogleSignInButton(props: GoogleSignInButtonProps): ReactElement
       isMounted = false;
       remove();
     };
-  }, [clientId, nonce, oneTap, autoSelect, cspNonce, login, fail]);
+  }, [clientId, nonce, oneTap, autoSelect, cspNonce, reauthenticate, login, fail]);
 
   useEffect(() => {
     try {

@@ -18,7 +18,7 @@ type Mutation<TOutput> = { mutate(input: { token: string; nonce?: string }): Pro
 
 /** The part of a tRPC client where `authRouter` is mounted, such as `trpc.auth`. */
 export interface RedirectClient<TUser = unknown> {
-  login: Mutation<{ user: TUser }>;
+  login: Mutation<{ user: TUser; isNew?: boolean }>;
   link: Mutation<unknown>;
   me: { query(): Promise<NoInfer<TUser> | null> };
 }
@@ -39,8 +39,10 @@ export interface StartSignInOptions {
   params?: Record<string, string | undefined> | undefined;
   /** For this attempt alone: any of the verifier's `optionalScopes`. */
   scopes?: readonly string[] | undefined;
-  /** Adds the provider to the current account. It needs a login within the last five minutes. */
+  /** Adds the provider to the current account. It needs a recent login. */
   link?: boolean | undefined;
+  /** Accepts only the user who is signed in, to make their login a recent one. */
+  reauthenticate?: boolean | undefined;
 }
 
 /** The router's type leaves these out, as an app has no need to call them itself. */
@@ -83,6 +85,7 @@ export async function startAttempt(
     secret: started.secret,
     returnTo: toStored(returnTo, started.basePath),
     link,
+    reauthenticate: options.reauthenticate,
   });
   return started.url;
 }
@@ -103,6 +106,14 @@ export interface FinishSignInOptions<TUser = unknown> {
   url: string;
 }
 
+/** What `finishSignIn` returns. */
+interface FinishedSignIn<TUser> {
+  user: TUser;
+  returnTo: string;
+  /** Whether this sign-in has made the user. Absent after a link, and if the server cannot tell. */
+  isNew?: boolean;
+}
+
 /**
  * Finishes the sign-in that has landed at `url`, or returns `null` if there is none. It works once for
  * each attempt, and rejects with a `SignInError`.
@@ -115,7 +126,7 @@ export async function finishSignIn<TUser>({
   client,
   tokens,
   url,
-}: FinishSignInOptions<TUser>): Promise<{ user: TUser; returnTo: string } | null> {
+}: FinishSignInOptions<TUser>): Promise<FinishedSignIn<TUser> | null> {
   if (isCallbackUrl(String(url))) throw new SignInError('NOT_FOUND', NOT_THE_CALLBACK);
   const landing = readLanding(String(url));
   if (!landing) return null;
@@ -132,10 +143,12 @@ export async function finishSignIn<TUser>({
     throw errorOfFailure(landing.failure ?? 'ATTEMPT_INVALID');
   }
 
-  async function logIn(input: { token: string; nonce: string }): Promise<TUser> {
+  const { reauthenticate } = attempt;
+  async function logIn(proof: { token: string; nonce: string }) {
+    const input = { ...proof, reauthenticate };
     const result = await client.login.mutate(input);
     if ('signOutHint' in result) await signInAttempts.signOutHint.write(String(result.signOutHint));
-    return result.user;
+    return result;
   }
 
   const returnTo = checkReturnTo(attempt.returnTo);
@@ -143,12 +156,12 @@ export async function finishSignIn<TUser>({
     if (landing.failure) throw errorOfFailure(landing.failure);
     const input = { token: landing.result, nonce: attempt.secret };
     if (attempt.link) await client.link.mutate(input);
-    const user = attempt.link ? await client.me.query() : await logIn(input);
+    const { user, isNew } = attempt.link ? { user: await client.me.query() } : await logIn(input);
     if (user === null || (await tokens.expiresAt()) === null) {
       throw new SignInError('NO_SESSION', NO_SESSION);
     }
     writeFinished(id, returnTo);
-    return { user, returnTo };
+    return { user, returnTo, ...(isNew !== undefined && { isNew }) };
   } catch (cause) {
     throw Object.assign(signInErrorOf(cause), { returnTo });
   }

@@ -9,6 +9,7 @@ export interface StoredAttempt {
   secret: string;
   returnTo: string;
   link: boolean;
+  reauthenticate?: boolean | undefined;
 }
 
 export type SignInAttempts = ReturnType<typeof createSignInAttempts>;
@@ -65,9 +66,14 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
 function parse(text: string): StoredAttempt | undefined {
   try {
     const found: unknown = JSON.parse(text);
-    const { secret, returnTo, link } = isObject(found) ? found : {};
+    const { secret, returnTo, link, reauthenticate } = isObject(found) ? found : {};
     if (typeof secret !== 'string' || typeof returnTo !== 'string') return undefined;
-    return { secret, returnTo, link: link === true };
+    return {
+      secret,
+      returnTo,
+      link: link === true,
+      reauthenticate: reauthenticate === true || undefined,
+    };
   } catch {
     return undefined;
   }

@@ -17,7 +17,7 @@ import {
   type Exchange,
   type Transport,
 } from './transport.js';
-import type { Awaitable, LoginResult, Method, User } from './types.js';
+import type { Awaitable, LoginInput, LoginResult, Method, User } from './types.js';
 
 /** What a tRPC adapter passes to a context factory. A server-side caller passes `{ headers }`. */
 export interface ContextOptions extends RequestSource, ResponseTarget {
@@ -37,7 +37,9 @@ export interface RequestAuth<TUser = User> {
    */
   readonly user: TUser | null;
   /** Logs in with a provider's token, for a login procedure of your own. */
-  login: Method<(token: string, options?: { nonce?: string }) => Promise<LoginResult<TUser>>>;
+  login: Method<
+    (token: string, options?: Omit<LoginInput, 'token'>) => Promise<LoginResult<TUser>>
+  >;
   /**
    * After a mutation has changed the user: reads them again, and puts the new token on this response.
    * It needs `users.getUser`.
@@ -163,8 +165,8 @@ class ContextAuth implements RequestAuth {
     return this.#state.caller.user;
   }
 
-  readonly login: RequestAuth['login'] = (token, { nonce } = {}) =>
-    logIn(this.#state, { token, nonce }, 'custom-login');
+  readonly login: RequestAuth['login'] = (token, options) =>
+    logIn(this.#state, { ...options, token }, 'custom-login');
 
   readonly refresh: RequestAuth['refresh'] = () => rereadUser(this.#state);
 

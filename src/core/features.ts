@@ -9,9 +9,9 @@ import type { Cookie, HttpRequest, HttpResponse } from './http.js';
 import type { KeyList } from './keys.js';
 import type { ExplainError } from './log.js';
 import type { Claims, Principal } from './principal.js';
-import type { Revocation } from './sessions.js';
+import type { LoginUser, Revocation } from './sessions.js';
 import type { Exchange, Services, Transport } from './transport.js';
-import type { BasicUser, LoginInput, LoginRequest } from './types.js';
+import type { BasicUser, LoginInput, LoginRequest, User } from './types.js';
 
 /** One `createAuth` instance. */
 export interface Core extends Services {
@@ -22,6 +22,8 @@ export interface Core extends Services {
 export interface Features {
   /** Ways of signing in other than with a provider's token, such as `features/redirect`. */
   signInMethods?: SignInMethod[];
+  /** Wraps a login's call of `getOrCreateUser`, and reports whether the user is new. */
+  aroundUser?: (login: VerifiedLogin, getOrCreateUser: () => Promise<User>) => Promise<LoginUser>;
   /** Runs when a login has started its session. It may set a cookie, or return more fields for the result. */
   afterLogin?: (login: FinishedLogin) => Promise<object | undefined> | undefined;
   /** Begins a redirect for a browser that runs no script. The framework sets the cookies and opens the URL. */
@@ -53,6 +55,13 @@ export interface SignInMethod {
   recognises(input: LoginInput): boolean;
   /** Returns the person, or throws. `linkTo` is the ID of a user who is adding this person to their account. */
   verify(input: LoginInput, request: LoginRequest, linkTo: string | undefined): Promise<BasicUser>;
+}
+
+export interface VerifiedLogin {
+  input: LoginInput;
+  person: BasicUser;
+  /** The session that the login would replace. */
+  replaced: Principal | undefined;
 }
 
 export interface FinishedLogin {

@@ -33,7 +33,7 @@ export function andThen<T, R>(value: Awaitable<T>, next: (value: T) => Awaitable
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
-interface BoundedMap<V> {
+export interface BoundedMap<V> {
   get(key: string): V | undefined;
   /** `bytes` is an estimate of the entry's size. */
   set(key: string, value: V, bytes: number): void;

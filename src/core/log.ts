@@ -2,7 +2,7 @@
 // The operator learns the cause of a failure. The client learns only its kind.
 
 import { type TRPC_ERROR_CODE_KEY, TRPCError } from '@trpc/server';
-import { MISSING_MESSAGE } from '../protocol.js';
+import { MISSING_MESSAGE, RECENT_LOGIN_MESSAGE } from '../protocol.js';
 import { causesOf, type Fault, faultError, isConfigError, isTRPCError } from './errors.js';
 import { createBoundedMap, withTimeout } from './limits.js';
 import { type CoreOptions, readEnv } from './options.js';
@@ -23,7 +23,7 @@ const REFUSALS = {
   'too-large': ['BAD_REQUEST', 'The provider token or its nonce is larger than 16 KiB.'],
   'rate-limit': ['TOO_MANY_REQUESTS', 'Too many logins. Try again later.'],
   role: ['FORBIDDEN', 'The user lacks a role that this call needs.'],
-  'login-age': ['FORBIDDEN', 'This call needs a recent login. Sign in again.'],
+  'login-age': ['FORBIDDEN', RECENT_LOGIN_MESSAGE],
   origin: ['FORBIDDEN', 'This origin may not use the session cookie. List it in `cookie.origins`.'],
   'identity-taken': ['CONFLICT', 'That identity belongs to another user.'],
 } as const satisfies Partial<Record<RefusalReason, [TRPC_ERROR_CODE_KEY, string]>>;

@@ -4,8 +4,9 @@ import { copyJson } from '../json.js';
 import { readMarker } from '../protocol.js';
 import type { Caller } from './caller.js';
 import { isTRPCError } from './errors.js';
-import type { Core, RequestState } from './features.js';
+import type { Core, RequestState, VerifiedLogin } from './features.js';
 import type { Principal, SessionToken } from './principal.js';
+import type { LoginUser } from './sessions.js';
 import type { TokenCause, Transport } from './transport.js';
 import type { Awaitable, BasicUser, LoginInput, LoginResult, User } from './types.js';
 import { loginRequestOf, parseLoginInput, verifyPerson } from './verify-person.js';
@@ -29,8 +30,12 @@ export function logIn(
     const input = await parseLoginInput(rawInput);
     const request = loginRequestOf(caller);
     const person = await verifyPerson(core, input, request);
-    const readUser = () => callUsers(core, { input, person }, () => getOrCreateUser(core, person));
-    const principal = await core.sessions.start(readUser, request.header('user-agent'));
+    const readUser = () =>
+      callUsers(core, { input, person }, () => userOfLogin(core, { input, person, replaced }));
+    const { principal, ...signUp } = await core.sessions.start(
+      readUser,
+      request.header('user-agent'),
+    );
     const token = await core.tokens.issue(principal);
 
     // An outage here has been logged, and must not cost the user their new session.
@@ -49,8 +54,13 @@ export function logIn(
       caller.setIssuedToken(token, transport);
       transport.sendToken(token, cause);
     }
-    return { ...loginResult(transport, token), ...more };
+    return { ...loginResult(transport, token), ...signUp, ...more };
   });
+}
+
+async function userOfLogin(core: Core, login: VerifiedLogin): Promise<LoginUser> {
+  const getUser = () => getOrCreateUser(core, login.person);
+  return core.features.aroundUser?.(login, getUser) ?? { user: await getUser() };
 }
 
 async function getOrCreateUser({ settings, log }: Core, person: BasicUser): Promise<User> {
@@ -62,14 +72,14 @@ async function getOrCreateUser({ settings, log }: Core, person: BasicUser): Prom
   }
 }
 
-/** Calls the app's `users` about a person, with a timeout, and keeps their tokens out of the log. */
+/** Calls the app's `users` with a timeout, and keeps the person's tokens out of the log. */
 export function callUsers<T>(
   { settings, log }: Core,
-  { input, person, userId }: { input: LoginInput; person: BasicUser; userId?: string },
+  { input, person, userId }: { input?: LoginInput; person?: BasicUser; userId?: string },
   work: () => Awaitable<T>,
 ): Promise<T> {
   const timeoutMs = Math.max(USERS_TIMEOUT_MS, settings.storeTimeoutMs());
-  const secrets = [input.token, person.tokens?.accessToken, person.tokens?.refreshToken];
+  const secrets = [input?.token, person?.tokens?.accessToken, person?.tokens?.refreshToken];
   return log.callApp('users', timeoutMs, work, { userId, secrets });
 }
 

@@ -3,10 +3,14 @@
 // `sessions`) and `getUser`. Asking those two about a session is called a look-up.
 
 import { type Fault, faultError, isConfigError } from './errors.js';
+import { type BoundedMap, createBoundedMap } from './limits.js';
 import type { Log } from './log.js';
 import { hasExpired, nowInSeconds, type Principal, type SessionToken } from './principal.js';
 import type { Tokens } from './tokens.js';
 import type { Awaitable, User } from './types.js';
+
+/** Room for several thousand users. */
+const DELETED_USERS_BYTES = 2 * 1024 * 1024;
 
 /** How `features/revocation` joins the core. It stores sessions, and keeps their users up to date. */
 export interface Revocation {
@@ -22,9 +26,18 @@ export interface Revocation {
   end(principal: Principal): Promise<void>;
 }
 
+export interface LoginUser {
+  user: User;
+  /** Absent if the app's `users` cannot tell. */
+  isNew?: boolean;
+}
+
 export interface Sessions {
   /** Starts a session for the user that `readUser` returns. */
-  start(readUser: () => Promise<User>, userAgent: string | undefined): Promise<Principal>;
+  start(
+    readUser: () => Promise<LoginUser>,
+    userAgent: string | undefined,
+  ): Promise<{ principal: Principal; isNew?: boolean }>;
   /** `clientVersion` is the version of the user that the client has seen, if that is not the token's. */
   check(
     token: SessionToken,
@@ -34,10 +47,12 @@ export interface Sessions {
   nextCheckAt(token: SessionToken): number;
   invalidate(userId: string): void;
   end(principal: Principal): Promise<void>;
+  /** After the user was deleted: ends all their sessions on this instance, even with no store. */
+  endAllOf(userId: string): void;
   /** Tells `onEvent`, and this instance's open sockets and subscriptions, that a session has ended. */
   announceEnd(userId: string, sid: string): void;
   /** Calls `listener` when this instance ends the session. Returns the function that unsubscribes. */
-  onEnd(sid: string, listener: () => void): () => void;
+  onEnd(principal: Principal, listener: () => void): () => void;
 }
 
 export function createSessions(
@@ -45,8 +60,10 @@ export function createSessions(
   log: Log,
   features: { revocation?: Revocation },
 ): Sessions {
-  /** One entry for each open socket or subscription, removed when that closes. */
-  const endListeners = new Map<string, Set<() => void>>();
+  /** By user ID. One entry for each open socket or subscription, removed when that closes. */
+  const endListeners = new Map<string, Set<{ sid: string; listener: () => void }>>();
+  /** When each user was deleted, in seconds. It is needed only where nothing is looked up. */
+  let deletedAt: BoundedMap<number> | undefined;
 
   async function newPrincipal(user: User): Promise<Principal> {
     try {
@@ -64,24 +81,31 @@ export function createSessions(
   }
 
   function announceEnd(userId: string, sid: string): void {
-    for (const listener of [...(endListeners.get(sid) ?? [])]) listener();
+    for (const one of [...(endListeners.get(userId) ?? [])]) if (one.sid === sid) one.listener();
     log.event({ type: 'logout', userId, sessionId: sid });
   }
 
   return {
     async start(readUser, userAgent) {
-      const begin = async () => newPrincipal(await readUser());
+      let signUp: Pick<LoginUser, 'isNew'> = {};
+      async function begin(): Promise<Principal> {
+        const { user, ...rest } = await readUser();
+        signUp = rest;
+        return newPrincipal(user);
+      }
       const principal = await (features.revocation?.start(begin, userAgent) ?? begin());
       const { id: userId, identityProvider } = principal.user;
-      log.event({ type: 'login', userId, sessionId: principal.sid, identityProvider });
-      return principal;
+      log.event({ type: 'login', userId, sessionId: principal.sid, identityProvider, ...signUp });
+      return { principal, ...signUp };
     },
 
     check(token, clientVersion) {
       if (hasExpired(token)) return 'expired';
-      return features.revocation
-        ? features.revocation.check(token, clientVersion)
-        : token.principal;
+      if (features.revocation) return features.revocation.check(token, clientVersion);
+      const { principal } = token;
+      return principal.authTime <= (deletedAt?.get(principal.user.id) ?? -1)
+        ? 'revoked'
+        : principal;
     },
 
     nextCheckAt: ({ exp, principal }) =>
@@ -94,13 +118,24 @@ export function createSessions(
       else announceEnd(principal.user.id, principal.sid);
     },
 
+    endAllOf(userId) {
+      if (features.revocation) {
+        features.revocation.invalidate(userId);
+      } else {
+        deletedAt ??= createBoundedMap<number>(DELETED_USERS_BYTES);
+        deletedAt.set(userId, nowInSeconds(), 100 + 2 * userId.length);
+      }
+      for (const { listener } of [...(endListeners.get(userId) ?? [])]) listener();
+    },
+
     announceEnd,
 
-    onEnd(sid, listener) {
-      const listeners = endListeners.get(sid) ?? new Set();
-      endListeners.set(sid, listeners.add(listener));
+    onEnd({ sid, user }, listener) {
+      const entry = { sid, listener };
+      const listeners = endListeners.get(user.id) ?? new Set();
+      endListeners.set(user.id, listeners.add(entry));
       return () => {
-        if (listeners.delete(listener) && listeners.size === 0) endListeners.delete(sid);
+        if (listeners.delete(entry) && listeners.size === 0) endListeners.delete(user.id);
       };
     },
   };

@@ -116,6 +116,8 @@ export interface LoginInput {
   token: string;
   /** The value whose SHA-256 is in the token, for verifiers with `nonce: true`. */
   nonce?: string | undefined;
+  /** For `login`: accepts only the user who is signed in, to make their login a recent one. */
+  reauthenticate?: boolean | undefined;
 }
 
 /** The request in which a login is made. `loginLimit.key` receives it. */
@@ -135,6 +137,8 @@ export interface LoginResult<TUser = User> {
   token: string;
   /** In milliseconds since the epoch. */
   expiresAt: number;
+  /** Whether this login has made the user. Absent after `refresh`, and if `users` cannot tell. */
+  isNew?: boolean;
 }
 
 /** Why a request has no session. */
@@ -154,7 +158,7 @@ export type RefusalReason =
 
 /** What `onEvent` receives. No event contains a token, a secret or a provider's payload. */
 export type AuthEvent =
-  | { type: 'login'; userId: string; sessionId: string; identityProvider: string }
+  | { type: 'login'; userId: string; sessionId: string; identityProvider: string; isNew?: boolean }
   | { type: 'link'; userId: string; identityProvider: string }
   | { type: 'logout'; userId: string; sessionId: string }
   | {

@@ -35,7 +35,7 @@ export async function parseLoginInput(input: unknown): Promise<LoginInput> {
   loadingSchema ??= import('./login-schema.js');
   const { data, error } = (await loadingSchema).checkLoginInput(input);
   if (!data) throw new TRPCError({ code: 'BAD_REQUEST', cause: error });
-  return { token: data.token, nonce: data.nonce ?? undefined };
+  return { token: data.token, nonce: data.nonce ?? undefined, reauthenticate: data.reauthenticate };
 }
 
 export function loginRequestOf({ exchange: { request } }: Caller): LoginRequest {

@@ -114,7 +114,7 @@ describe('onEvent', () => {
     await caller.auth.logout();
     expect(app.events).toEqual([
       { type: 'refusal', reason: 'provider-token' },
-      { type: 'login', userId, sessionId, identityProvider: 'mock' },
+      { type: 'login', userId, sessionId, identityProvider: 'mock', isNew: true },
       { type: 'refusal', reason: 'role', path: 'admin.stats', userId },
       { type: 'logout', userId, sessionId },
     ]);

@@ -38,12 +38,19 @@ export const testAuth = ({ build = { createAuth }, ...options } = {}) =>
     ...options,
   });
 
-/** An app with one procedure of each kind. `mount` is where `authRouter` goes; `''` merges it. */
-export function createApp({ transformer, errorFormatter, mount = 'auth', ...options } = {}) {
+/** An app with one procedure of each kind. `mount` is where `authRouter` goes; `''` merges it. `account` is where `accountRouter` goes. */
+export function createApp({
+  transformer,
+  errorFormatter,
+  mount = 'auth',
+  account,
+  ...options
+} = {}) {
   const events = [];
   const auth = testAuth({ onEvent: (event) => events.push(event), ...options });
   const t = initTRPC.context().create({ transformer, errorFormatter, allowOutsideOfServer: true });
-  const { publicProcedure, protectedProcedure, roleProcedure, authRouter } = auth.attach(t);
+  const { publicProcedure, protectedProcedure, roleProcedure, authRouter, accountRouter } =
+    auth.attach(t);
   const bus = new EventEmitter().setMaxListeners(0);
   const log = [];
   const counts = { open: 0, opened: 0, writes: 0 };
@@ -64,6 +71,7 @@ export function createApp({ transformer, errorFormatter, mount = 'auth', ...opti
   const resumable = z.object({ lastEventId: z.string().nullish() }).nullish();
 
   const own = {
+    ...(account && { [account]: accountRouter }),
     who: publicProcedure.query(({ ctx }) => ctx.user?.firstName ?? null),
     hello: protectedProcedure.query(({ ctx }) => ctx.user.firstName),
     whole: protectedProcedure.query(({ ctx }) => ({ user: ctx.user, session: ctx.session })),

@@ -9,17 +9,14 @@ import { createAuthMiddleware } from '../../core/procedures.js';
 import { principalOf, type Trpc, uncheckedInput } from '../../core/router.js';
 import { loginRequestOf, parseLoginInput, verifyPerson } from '../../core/verify-person.js';
 
-/** A stolen session must not be enough to add a way into the account. */
-export const RECENT_LOGIN: Requirement = { maxLoginAgeMs: 5 * 60_000 };
-
 export function assertCanLink({ settings }: Core): void {
   if (settings.users.linkIdentity) return;
   throw badRequest('`link` needs `users.linkIdentity`. Add it to your UsersService.');
 }
 
-export const accountProcedures = (core: Core, t: Trpc) => ({
+export const linkProcedures = (core: Core, t: Trpc, recentLogin: Requirement) => ({
   link: t.procedure
-    .use(createAuthMiddleware(core, RECENT_LOGIN))
+    .use(createAuthMiddleware(core, recentLogin))
     .input(uncheckedInput)
     .mutation((call) => {
       const state = stateOf(core, call.ctx);

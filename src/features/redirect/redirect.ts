@@ -5,7 +5,7 @@
 import type { TRPCRouterRecord } from '@trpc/server';
 import { stateOf } from '../../core/context.js';
 import { assertConfig, badRequest } from '../../core/errors.js';
-import type { Core, Features, SignInMethod } from '../../core/features.js';
+import type { Core, Features, Requirement, SignInMethod } from '../../core/features.js';
 import { HttpRequest } from '../../core/http.js';
 import { withinAllowance } from '../../core/login.js';
 import { once } from '../../core/options.js';
@@ -14,7 +14,7 @@ import { principalOf, type Trpc, uncheckedInput } from '../../core/router.js';
 import { loginRequestOf } from '../../core/verify-person.js';
 import { SEALED_PREFIX, START_LINK, START_SIGN_IN, START_SIGN_OUT } from '../../protocol.js';
 import type { TokenVerifier } from '../../providers/types.js';
-import { assertCanLink, RECENT_LOGIN } from '../account/link.js';
+import { assertCanLink } from '../account/link.js';
 import { checkRedirect, type RedirectOptions } from './options.js';
 
 const REDIRECT_IS_OFF = 'Sign-in by redirect is off. Give createAuth the `redirect` option.';
@@ -22,7 +22,7 @@ const REDIRECT_IS_OFF = 'Sign-in by redirect is off. Give createAuth the `redire
 interface RedirectFeature
   extends SignInMethod,
     Required<Pick<Features, 'afterLogin' | 'beginSignIn'>> {
-  procedures(t: Trpc): TRPCRouterRecord;
+  procedures(t: Trpc, recentLogin: Requirement): TRPCRouterRecord;
   /** `auth.callback`. */
   callback(request: unknown, response?: unknown): Promise<Response | undefined>;
   /** `auth.signIn`. */
@@ -71,10 +71,10 @@ export function createRedirect(
       return loadSteps().then((steps) => steps.keepIdToken(login));
     },
 
-    procedures(t): TRPCRouterRecord {
+    procedures(t, recentLogin): TRPCRouterRecord {
       if (!settings) return {};
       const open = t.procedure.use(createAuthMiddleware(core, 'always-open'));
-      const recentlySignedIn = t.procedure.use(createAuthMiddleware(core, RECENT_LOGIN));
+      const recentlySignedIn = t.procedure.use(createAuthMiddleware(core, recentLogin));
       return {
         [START_SIGN_IN]: open.input(uncheckedInput).mutation((call) => start(call)),
         [START_LINK]: recentlySignedIn

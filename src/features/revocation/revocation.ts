@@ -33,6 +33,8 @@ export interface RevocationFeature extends Revocation {
   /** Ends one of the user's sessions, or all without `sid`. Returns the IDs of those that it ended. */
   revoke(userId: string, sid?: string): Promise<string[]>;
   list(principal: Principal): Promise<ListedSession[]>;
+  /** Calls `deleteUser`, and ends all of that user's sessions if it succeeds. */
+  aroundDeletion(principal: Principal, deleteUser: () => unknown): Promise<void>;
 }
 
 function checkRevocationOptions({ sessions, recheckEvery }: RevocationOptions): RevocationSettings {
@@ -129,6 +131,21 @@ export function createRevocation(
       await revoke(user.id, sid);
       // Cached even if another instance removed it first, so that a repeated logout costs no query.
       cache.set(sid, user.id, REVOKED);
+    },
+
+    async aroundDeletion({ sid, user }, deleteUser) {
+      // Read first, because a store's `deleteUser` removes them and announces nothing.
+      const stored = store
+        ? await callStore((store) => store.list(user.id, { limit: MAX_READ }))
+        : [];
+      await deleteUser();
+      sessions.endAllOf(user.id);
+      if (store) await revoke(user.id);
+      for (const id of [sid, ...stored.map((session) => session.id)]) {
+        if (isRevoked(id)) continue;
+        cache.set(id, user.id, REVOKED);
+        sessions.announceEnd(user.id, id);
+      }
     },
 
     async list({ sid, user }) {

@@ -50,9 +50,10 @@ function signOutWhenSessionEnds(caller: Caller, closed: AbortSignal | undefined)
   let unsubscribe: (() => void) | undefined;
   function followCurrentSession(): void {
     unsubscribe?.();
-    const { sid } = caller;
-    if (sid === undefined || closed?.aborted) return;
-    unsubscribe = caller.exchange.services.sessions.onEnd(sid, () => caller.forget(sid));
+    const principal = caller.token?.principal;
+    if (!principal || closed?.aborted) return;
+    const { sessions } = caller.exchange.services;
+    unsubscribe = sessions.onEnd(principal, () => caller.forget(principal.sid));
   }
   caller.onChange(followCurrentSession);
   closed?.addEventListener('abort', followCurrentSession);

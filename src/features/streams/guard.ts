@@ -29,7 +29,9 @@ export function createGuard(
   const controller = new AbortController();
   const { signal } = controller;
   const guard: Guard = { signal, check, close };
-  const stopOnEnd = sessions.onEnd(sid, () => fail(() => caller.noSessionError('revoked', path)));
+  const stopOnEnd = sessions.onEnd(principal, () =>
+    fail(() => caller.noSessionError('revoked', path)),
+  );
   const stopOnChange = caller.onChange(checkAndSchedule);
   let cancelTimer: (() => void) | undefined;
 

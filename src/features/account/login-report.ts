@@ -1,0 +1,56 @@
+// How a store tells a login that it has made the user, or has linked them by their address. The app may
+// wrap `getOrCreateUser` and copy both the person and the user, so neither object can carry that.
+
+import type { BasicUser } from '../../core/types.js';
+
+export interface LoginReport {
+  userId: string;
+  isNew: boolean;
+  isLinked: boolean;
+}
+
+/** An entry exists only while a login of that person is under way. */
+type Watched = Map<string, { logins: number; report?: LoginReport }>;
+
+// On `globalThis`, because a bundler may load this module once for the store and once for the server.
+const WATCHED = Symbol.for('trpc-essentials.logins');
+
+function watched(): Watched {
+  if (!Reflect.has(globalThis, WATCHED)) Reflect.set(globalThis, WATCHED, new Map());
+  return Reflect.get(globalThis, WATCHED);
+}
+
+const keyOf = (person: BasicUser) => JSON.stringify([person.identityProvider, person.subject]);
+
+/** For a store. It does nothing if the app has called the store outside a login. */
+export function reportLogin(person: BasicUser, report: LoginReport): void {
+  const entry = watched().get(keyOf(person));
+  if (!entry) return;
+  // Of logins that race, the first to finish passes on what any of them has done.
+  const earlier = entry.report?.userId === report.userId ? entry.report : undefined;
+  entry.report = {
+    userId: report.userId,
+    isNew: report.isNew || earlier?.isNew === true,
+    isLinked: report.isLinked || earlier?.isLinked === true,
+  };
+}
+
+/** Calls `getUser`, and returns its user with what a store has reported about them meanwhile. */
+export async function withLoginReport<TUser extends { id: string }>(
+  person: BasicUser,
+  getUser: () => Promise<TUser>,
+): Promise<{ user: TUser; report: LoginReport | undefined }> {
+  const key = keyOf(person);
+  const entry = watched().get(key) ?? { logins: 0 };
+  watched().set(key, entry);
+  entry.logins++;
+  try {
+    const user = await getUser();
+    const { report } = entry;
+    if (!report || report.userId !== user?.id) return { user, report: undefined };
+    entry.report = { ...report, isNew: false, isLinked: false };
+    return { user, report };
+  } finally {
+    if (--entry.logins === 0) watched().delete(key);
+  }
+}
