@@ -1,8 +1,9 @@
-// Reads a Drizzle column's `dataType`, `dimensions` and `columnType`. They are in Drizzle's types but not
+// Reads a Drizzle column's `dataType`, `dimensions`, `columnType` and defaults. They are in Drizzle's types but not
 // in its manual, and 1.0 changed the first two. No documented API says which JavaScript value a column
 // takes. `is(table, PgTable)` would report the dialect, but every app would then load all three dialects.
 // Tried with drizzle-orm 0.29.0, 0.45.4, 1.0.0-rc.1 and 1.0.0-rc.6.
 
+import { is, SQL } from 'drizzle-orm';
 import type { PgColumn } from 'drizzle-orm/pg-core';
 import { npmVersion } from 'drizzle-orm/version';
 import { unsupportedVersion } from './unsupported.js';
@@ -40,4 +41,10 @@ export function valueTypeOf(column: PgColumn): string {
   const [type = '', detail = ''] = column.dataType.split(' ');
   if (hasDimensions(column)) return 'array';
   return type === 'object' ? detail : type;
+}
+
+/** Returns the function that makes a column's default, as a value or as SQL. A constant does not count. */
+export function generatedDefaultOf(column: PgColumn): (() => unknown) | undefined {
+  if (!('defaultFn' in column && 'default' in column)) throw unreadableColumn(column, 'defaultFn');
+  return column.defaultFn ?? (is(column.default, SQL) ? () => column.default : undefined);
 }

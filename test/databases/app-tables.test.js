@@ -306,7 +306,10 @@ describe('Prisma', () => {
       const user = await prismaStore(prisma, { sessions: 'device' }).users.getUser('');
       export const known: [string, string[]] | null = user && [user.plan, user.roles];
       // @ts-expect-error
-      user?.other;`,
+      user?.other;
+      prismaStore(prisma, { newUser: () => ({ plan: 'pro' }), onSignUp: ({ plan }) => plan.length });
+      // @ts-expect-error
+      prismaStore(prisma, { newUser: () => ({ plan: 1 }) });`,
     );
     const options =
       '--noEmit --strict --skipLibCheck --target es2023 --module preserve --types node --allowImportingTsExtensions';

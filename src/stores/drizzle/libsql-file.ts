@@ -4,6 +4,7 @@
 
 import { isObject } from '../../json.js';
 import { messageMatches } from '../shared/errors.js';
+import { pause } from '../shared/pause.js';
 import { createSerialQueue } from '../shared/serial-queue.js';
 
 /** Runs a statement that writes. */
@@ -39,7 +40,7 @@ async function waitUntilUnlocked(client: LibsqlClient): Promise<void> {
     } catch (error) {
       if (attempt === MAX_LOCK_ATTEMPTS || !messageMatches(error, /locked/)) throw error;
     }
-    await new Promise((resolve) => setTimeout(resolve, LOCK_PAUSE_MS));
+    await pause(LOCK_PAUSE_MS);
   }
 }
 

@@ -4,8 +4,8 @@ import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import { columnClassOf } from '../../compat/drizzle-columns.js';
 import { ConfigError } from '../../core/errors.js';
 import { isObject } from '../../json.js';
-import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
-import { createStore, type Store, type UserWithColumns } from '../shared/store.js';
+import { STORE_OPTIONS, type StoreOptions, type UserWithColumns } from '../shared/options.js';
+import { createStore, type Store } from '../shared/store.js';
 import type { Dialect } from '../shared/table.js';
 import { createWriter } from './libsql-file.js';
 import { sessionStatements } from './sessions.js';
@@ -36,7 +36,7 @@ export type DrizzleStore<TUserRow = object> = Store<UserWithColumns<TUserRow>>;
 export function drizzleStore<TUserRow>(
   db: { select: unknown; insert: unknown },
   tables: DrizzleTables<TUserRow>,
-  options: StoreOptions = {},
+  options: NoInfer<StoreOptions<TUserRow>> = {},
 ): DrizzleStore<TUserRow> {
   warnOfUnknownOptions('drizzleStore', options, STORE_OPTIONS);
   const database = primaryOf(db);

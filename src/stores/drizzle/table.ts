@@ -7,11 +7,13 @@ import {
   getTableName,
   gt,
   inArray,
+  is,
   lte,
+  SQL,
   sql,
 } from 'drizzle-orm';
 import type { PgColumn, PgDatabase, PgQueryResultHKT, PgTable } from 'drizzle-orm/pg-core';
-import { valueTypeOf } from '../../compat/drizzle-columns.js';
+import { generatedDefaultOf, valueTypeOf } from '../../compat/drizzle-columns.js';
 import { qualifiedColumns } from '../../compat/drizzle-qualified-names.js';
 import { isObject } from '../../json.js';
 import type { Column, Dialect, Row, Table, Where } from '../shared/table.js';
@@ -31,11 +33,12 @@ export const columnOf = (table: PgTable, name: string) => getTableColumns(table)
 
 export function drizzleCondition(table: PgTable, where: Where) {
   const comparisons = { '=': eq, '>': gt, '<=': lte };
-  const conditions = where.map(([name, operator, value]) =>
-    operator === 'in'
-      ? inArray(columnOf(table, name), value)
-      : comparisons[operator](columnOf(table, name), value),
-  );
+  const conditions = where.map(([name, operator, value]) => {
+    const column = columnOf(table, name);
+    if (operator === 'in') return inArray(column, value);
+    if (operator === 'any-case') return sql`lower(${column}) = lower(${value})`;
+    return comparisons[operator](column, value);
+  });
   return and(...conditions);
 }
 
@@ -76,6 +79,19 @@ export function adaptDrizzleTable(
     return isObject(result) ? Number(result.affectedRows ?? result.rowsAffected) : 0;
   }
 
+  const insert: Table['insert'] = async (row, placeholders = {}) => {
+    const needed = Object.fromEntries(required.map(([name]) => [name, placeholders[name]]));
+    await write(db.insert(table).values(withColumnTimes({ ...needed, ...row })));
+  };
+
+  /** It is worked out before the insert, since MySQL cannot return it afterwards. */
+  async function defaultId(): Promise<unknown> {
+    const made = generatedDefaultOf(columnOf(table, 'id'))?.();
+    if (!is(made, SQL)) return made;
+    const query = db.select({ id: sql`${made}`.as('id') }).from(sql`(select 1 as one) as one_row`);
+    return (await uncached(query))[0]?.id;
+  }
+
   return {
     name: getTableName(table),
     columns: Object.fromEntries(
@@ -89,9 +105,12 @@ export function adaptDrizzleTable(
       return uncached(query);
     },
 
-    async insert(row, placeholders = {}) {
-      const needed = Object.fromEntries(required.map(([name]) => [name, placeholders[name]]));
-      await write(db.insert(table).values(withColumnTimes({ ...needed, ...row })));
+    insert,
+
+    async insertWithNewId(row, placeholders) {
+      const id = String((await defaultId()) ?? placeholders.id);
+      await insert({ ...row, id }, placeholders);
+      return id;
     },
 
     update: (where, values) =>
@@ -117,7 +136,8 @@ function describeColumn(column: PgColumn, dialect: Dialect): Column {
   if (valueType !== 'string' && !/char|text/.test(sqlType)) return { type: 'other' };
   // SQLite does not enforce a length.
   const length = dialect === 'sqlite' ? undefined : /(?:char|binary)\((\d+)\)/.exec(sqlType)?.[1];
-  return { type: 'text', maxLength: length ? Number(length) : undefined };
+  const hasDefault = generatedDefaultOf(column) !== undefined;
+  return { type: 'text', maxLength: length ? Number(length) : undefined, hasDefault };
 }
 
 /**

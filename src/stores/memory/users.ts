@@ -1,4 +1,22 @@
-import type { BasicUser, User, UsersService } from '../../core/types.js';
+import { TRPCError } from '@trpc/server';
+import { lowerAscii } from '../../common/ascii-case.js';
+import { warnOfUnknownOptions } from '../../common/unknown-options.js';
+import type { BasicUser, User } from '../../core/types.js';
+import { reportLogin } from '../../features/account/login-report.js';
+import type { AccountUsersService, Identity } from '../../features/account/types.js';
+import { createSerialQueue } from '../shared/serial-queue.js';
+import {
+  checkSignUpOptions,
+  linkingAddressOf,
+  SIGN_UP_OPTIONS,
+  type StandardSignUpOptions,
+} from '../shared/sign-up-options.js';
+
+/** What `memoryUsers` returns. */
+type MemoryUsers = Pick<AccountUsersService, 'getUser'> &
+  Required<Omit<AccountUsersService, 'getUser'>>;
+
+const keyOf = (person: BasicUser) => JSON.stringify([person.identityProvider, person.subject]);
 
 /**
  * Keeps users in this process, for a first run and for tests. They get new IDs after a restart.
@@ -6,31 +24,109 @@ import type { BasicUser, User, UsersService } from '../../core/types.js';
  * @example
  * createAuth({ verifiers, users: memoryUsers() });
  */
-export function memoryUsers(): UsersService {
+export function memoryUsers(options: StandardSignUpOptions = {}): MemoryUsers {
+  warnOfUnknownOptions('memoryUsers', options, SIGN_UP_OPTIONS);
+  checkSignUpOptions(options);
   const byId = new Map<string, User>();
-  const owners = new Map<string, string>();
-  const keyOf = (person: BasicUser) => JSON.stringify([person.identityProvider, person.subject]);
+  const identities = new Map<string, Identity & { userId: string }>();
+  /** Users for whom `onSignUp` has not succeeded yet. */
+  const pending = new Set<string>();
+  const enqueue = createSerialQueue();
+
+  const ownerOf = (person: BasicUser) => byId.get(identities.get(keyOf(person))?.userId ?? '');
+  const identitiesOf = (userId: string) =>
+    [...identities].filter(([, one]) => one.userId === userId);
+
+  function addIdentity(userId: string, person: BasicUser): void {
+    const { identityProvider } = person;
+    identities.set(keyOf(person), { id: crypto.randomUUID(), identityProvider, userId });
+  }
+
+  function findByEmail(person: BasicUser): User | undefined {
+    const address = linkingAddressOf(options, person);
+    if (!address) return undefined;
+    const found = [...byId.values()].filter(
+      ({ email }) => lowerAscii(email ?? '') === lowerAscii(address),
+    );
+    return found.length === 1 ? found[0] : undefined;
+  }
+
+  /** Returns the person's user, with the profile of this login. `own` is for a new user. */
+  function save(person: BasicUser, own: Partial<User> = {}): User {
+    const before = ownerOf(person) ?? findByEmail(person);
+    const id = before?.id ?? own.id ?? crypto.randomUUID();
+    if (!before && byId.has(id)) {
+      throw new TRPCError({ code: 'CONFLICT', message: 'Another account has that name already.' });
+    }
+    if (!before) pending.add(id);
+    if (!ownerOf(person)) {
+      addIdentity(id, person);
+      reportLogin(person, { userId: id, isNew: false, isLinked: before !== undefined });
+    }
+    const user = {
+      ...own,
+      ...before,
+      id,
+      email: person.email ?? before?.email ?? null,
+      firstName: person.firstName ?? (before ?? own).firstName ?? null,
+      lastName: person.lastName ?? (before ?? own).lastName ?? null,
+      identityProvider: person.identityProvider,
+      roles: [...((before ?? own).roles ?? [])],
+    };
+    byId.set(id, user);
+    return structuredClone(user);
+  }
+
+  function finish(user: User, person: BasicUser): User {
+    reportLogin(person, { userId: user.id, isNew: pending.delete(user.id), isLinked: false });
+    return user;
+  }
+
+  async function logInWithHooks(person: BasicUser): Promise<User> {
+    const isKnown = ownerOf(person) ?? findByEmail(person);
+    const { roles = [], ...own } = (isKnown ? undefined : await options.newUser?.(person)) ?? {};
+    const user = save(person, { ...own, roles: [...roles] });
+    if (pending.has(user.id)) await options.onSignUp?.(user, person);
+    return finish(user, person);
+  }
 
   return {
     getOrCreateUser(person) {
-      const id = owners.get(keyOf(person)) ?? crypto.randomUUID();
-      const before = byId.get(id);
-      const user = {
-        id,
-        email: person.email ?? before?.email ?? null,
-        firstName: person.firstName ?? before?.firstName ?? null,
-        lastName: person.lastName ?? before?.lastName ?? null,
-        identityProvider: person.identityProvider,
-        roles: [],
-      };
-      owners.set(keyOf(person), id);
-      byId.set(id, user);
-      return { ...user, roles: [] };
+      const owner = ownerOf(person);
+      const hasHooks = options.newUser !== undefined || options.onSignUp !== undefined;
+      if (!hasHooks || (owner && !pending.has(owner.id))) return finish(save(person), person);
+      // One sign-up at a time, so that logins which race run the hooks once.
+      return enqueue(() => logInWithHooks(person));
+    },
+
+    findUser(person) {
+      const user = ownerOf(person) ?? findByEmail(person);
+      return user ? { ...structuredClone(user), identityProvider: person.identityProvider } : null;
     },
 
     linkIdentity(userId, person) {
-      if (!owners.has(keyOf(person))) owners.set(keyOf(person), userId);
-      return owners.get(keyOf(person)) === userId;
+      if (!identities.has(keyOf(person))) addIdentity(userId, person);
+      return identities.get(keyOf(person))?.userId === userId;
+    },
+
+    listIdentities: (userId) =>
+      identitiesOf(userId).map(([, { id, identityProvider }]) => ({ id, identityProvider })),
+
+    unlinkIdentity(userId, id, providers) {
+      const all = identitiesOf(userId);
+      const [key] = all.find(([, one]) => one.id === id) ?? [];
+      if (!key) return 'unknown';
+      const keepsOne = all.some(
+        ([, one]) => one.id !== id && providers.includes(one.identityProvider),
+      );
+      if (keepsOne) identities.delete(key);
+      return keepsOne ? 'removed' : 'last';
+    },
+
+    deleteUser(id) {
+      for (const [key] of identitiesOf(id)) identities.delete(key);
+      pending.delete(id);
+      return byId.delete(id);
     },
   };
 }

@@ -13,7 +13,7 @@ import type { Column, Row, Table, Where } from '../shared/table.js';
 interface Model {
   fields: Json;
   findMany(args: Row): Promise<Row[]>;
-  create(args: Row): Promise<unknown>;
+  create(args: Row): Promise<Row>;
   updateMany(args: Row): Promise<{ count: number }>;
   deleteMany(args: Row): Promise<{ count: number }>;
 }
@@ -21,7 +21,8 @@ interface Model {
 const isModel = (value: unknown): value is Model =>
   isObject(value) && typeof value.findMany === 'function' && isObject(value.fields);
 
-const OPERATORS = { '=': 'equals', '>': 'gt', '<=': 'lte', in: 'in' };
+/** `startsWith` becomes `like`, which ignores case on SQLite, and on MySQL with its usual collations. */
+const OPERATORS = { '=': 'equals', '>': 'gt', '<=': 'lte', in: 'in', 'any-case': 'startsWith' };
 
 const filterOf = (where: Where) => ({
   AND: where.map(([name, operator, value]) => ({ [name]: { [OPERATORS[operator]]: value } })),
@@ -59,7 +60,20 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     );
   }
 
+  /** Whether the database may be PostgreSQL, where `like` heeds case. Only there does Prisma take `mode`. */
+  let takesMode = true;
+
   const find: Table['find'] = async (where, { orderBy, limit } = {}) => {
+    const [column, operator, values] = where[0] ?? [];
+    if (column && operator === 'any-case' && takesMode) {
+      try {
+        const filter = { [column]: { equals: values, mode: 'insensitive' } };
+        return await model.findMany({ where: filter, take: limit });
+      } catch (error) {
+        if (!isPrismaValidationError(error)) throw error;
+        takesMode = false;
+      }
+    }
     try {
       return await model.findMany({
         where: filterOf(where),
@@ -68,7 +82,6 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
       });
     } catch (error) {
       // On D1, Prisma 7 splits a list of more than 98 values, and then fails to join the results.
-      const [column, operator, values] = where[0] ?? [];
       const isLongList = where.length === 1 && operator === 'in' && values.length > 98;
       if (!isLongList || !isObject(error) || error.code !== 'P2023') explainInvalidQuery(error);
       const halves = [values.slice(0, 50), values.slice(50)];
@@ -79,18 +92,18 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
   /** The required fields that Prisma has asked for so far. It has no way to list them beforehand. */
   const required = new Set<string>();
 
-  const insert: Table['insert'] = async (row, placeholders = {}) => {
+  const create = async (row: Row, placeholders: Row = {}): Promise<Row> => {
     const needed = Object.fromEntries([...required].map((field) => [field, placeholders[field]]));
     const data = { ...needed, ...row };
     try {
-      await model.create({ data });
+      return await model.create({ data });
     } catch (error) {
       const missing = missingFieldIn(error);
       if (!missing) explainInvalidQuery(error);
       if (!(missing in placeholders) || missing in data)
         throw requiredColumnError(`${name}.${missing}`);
       required.add(missing);
-      await insert(row, placeholders);
+      return create(row, placeholders);
     }
   };
 
@@ -103,7 +116,9 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     name,
     columns: Object.fromEntries(columns),
     find,
-    insert,
+    insert: async (row, placeholders) => void (await create(row, placeholders)),
+    // If `id` has no default, Prisma asks for it, and gets the placeholder.
+    insertWithNewId: async (row, placeholders) => String((await create(row, placeholders)).id),
     update: async (where, data) =>
       (await model.updateMany({ where: filterOf(where), data }).catch(explainInvalidQuery)).count,
     delete: async (where) =>

@@ -1,13 +1,14 @@
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import type { RowOf } from '../../compat/prisma-fields.js';
 import type { Touch } from '../../features/revocation/types.js';
-import { STORE_OPTIONS, type StoreOptions } from '../shared/options.js';
-import { createStore, type Store, type UserWithColumns } from '../shared/store.js';
+import { STORE_OPTIONS, type StoreOptions, type UserWithColumns } from '../shared/options.js';
+import { createStore, type Store } from '../shared/store.js';
 import { findByIds, idsOf, type Table } from '../shared/table.js';
 import { adaptModel } from './model.js';
 
 /** The models to use, as the client names them: `member` for `prisma.member`. */
-export interface PrismaStoreOptions<TUsers extends string = string> extends StoreOptions {
+export interface PrismaStoreOptions<TUsers extends string = string, TUserRow = object>
+  extends StoreOptions<TUserRow> {
   /** By default `'user'`. */
   users?: TUsers;
   /** By default `'account'`. */
@@ -28,7 +29,7 @@ export type PrismaStore<TUserRow = object> = Store<UserWithColumns<TUserRow>>;
  */
 export function prismaStore<TClient extends object, TUsers extends string = 'user'>(
   prisma: TClient,
-  options: PrismaStoreOptions<TUsers> = {},
+  options: PrismaStoreOptions<TUsers, NoInfer<RowOf<TClient, TUsers>>> = {},
 ): PrismaStore<RowOf<TClient, TUsers>> {
   warnOfUnknownOptions('prismaStore', options, ['users', 'accounts', 'sessions', ...STORE_OPTIONS]);
   const users = adaptModel(prisma, options.users ?? 'user', 'users');

@@ -1,10 +1,18 @@
+import { sha256Hex } from '../../common/sha256.js';
 import { ConfigError } from '../../core/errors.js';
 import type { BasicUser } from '../../core/types.js';
 import { reasonIf, STALE_READS_ADVICE } from './errors.js';
 import type { AccountKey, Layout } from './layout.js';
 import { isSameTenant, oldMicrosoftKeysOf } from './microsoft-accounts.js';
 import type { StoreOptions } from './options.js';
-import { type Row, type Tables, UNSTORABLE, type Where } from './table.js';
+import {
+  noRowsIfMalformedId,
+  type Row,
+  type Tables,
+  UNSTORABLE,
+  type Where,
+  withId,
+} from './table.js';
 import { timestampPlaceholders } from './user-rows.js';
 
 /**
@@ -26,18 +34,34 @@ interface AccountKeys {
 
 const HASH_PREFIX = 'essentials-sha256:';
 
+/** JSON escapes the code units that UTF-8 cannot express. */
+export const hashOfKey = ({ provider, subject }: AccountKey): Promise<string> =>
+  sha256Hex(JSON.stringify([provider, subject]));
+
 async function accountKeysOf(person: BasicUser): Promise<AccountKeys> {
   const { identityProvider: provider, subject } = person;
-  // JSON escapes the code units that UTF-8 cannot express.
-  const bytes = new TextEncoder().encode(JSON.stringify([provider, subject]));
-  const digest = new Uint8Array(await crypto.subtle.digest('SHA-256', bytes));
-  const hex = Array.from(digest, (byte) => byte.toString(16).padStart(2, '0')).join('');
+  const hex = await hashOfKey({ provider, subject });
   const isPlain = subject.search(UNSTORABLE) < 0 && !subject.startsWith(HASH_PREFIX);
   return {
     plain: isPlain ? { provider, subject } : undefined,
     hashed: { provider, subject: HASH_PREFIX + hex },
     rowId: hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-8$3-8$4-$5'),
   };
+}
+
+/**
+ * The provider name of a note. That is a row which is no account, but records a step that is under way for
+ * its user. Notes need no table of their own, and go when their user does.
+ */
+const NOTE = 'essentials-note';
+
+/** Better Auth's provider name for a password, which is no way in here. */
+const PASSWORD = 'credential';
+
+/** Whose account it is, and whether this call has inserted it. */
+export interface Claim {
+  userId: string;
+  isInserted: boolean;
 }
 
 export type Accounts = ReturnType<typeof createAccounts>;
@@ -74,7 +98,11 @@ export function createAccounts(
     return subject.length <= maxLength && /^[ -~]*$/.test(subject);
   }
 
-  const accountRow = (userId: string, key: AccountKey, { rowId }: AccountKeys): Row => ({
+  const accountRow = (
+    userId: string,
+    key: AccountKey,
+    { rowId }: Pick<AccountKeys, 'rowId'>,
+  ): Row => ({
     userId,
     [layout.provider]: key.provider,
     [layout.subject]: key.subject,
@@ -88,24 +116,22 @@ export function createAccounts(
 
   const insertAlone = (row: Row) => accounts.insert(row, timestampPlaceholders(accounts));
 
-  /**
-   * Inserts the person's account unless it exists. Returns the ID of the user that it belongs to.
-   */
-  async function claim(userId: string, person: BasicUser, insert = insertAlone) {
+  /** Inserts the person's account unless it exists. */
+  async function claim(userId: string, person: BasicUser, insert = insertAlone): Promise<Claim> {
     const keys = await accountKeysOf(person);
     let key = keys.plain && fits(keys.plain) ? keys.plain : keys.hashed;
     let cause: unknown;
     for (let attempt = 1; attempt <= MAX_CLAIM_ATTEMPTS; attempt++) {
       try {
         await insert(accountRow(userId, key, keys));
-        return userId;
+        return { userId, isInserted: true };
       } catch (error) {
         if (!reasonIf('duplicate', error)) throw error;
         cause = error;
       }
       const candidates = await findByCollation(candidateKeys(keys));
       const [account] = exactMatches(candidates, candidateKeys(keys));
-      if (account) return String(account.userId);
+      if (account) return { userId: String(account.userId), isInserted: false };
       // Switch to the hash only if the collision is with a visible row, such as `ANN` for `ann`. A
       // row that reads do not show may be the person's own, and the hash would then make a second
       // user.
@@ -117,11 +143,71 @@ export function createAccounts(
     );
   }
 
+  const keyOf = (row: Row): AccountKey => ({
+    provider: String(row[layout.provider]),
+    subject: String(row[layout.subject]),
+  });
+
+  const withKey = (userId: string, { provider, subject }: AccountKey): Where => [
+    [layout.provider, '=', provider],
+    [layout.subject, '=', subject],
+    ['userId', '=', userId],
+  ];
+
+  /** Reads all of a user's rows with one statement, so that they are from one moment. */
+  async function ofUser(
+    userId: string,
+  ): Promise<{ waysIn: Row[]; notes: string[]; passwords: Row[] }> {
+    const found = await accounts.find([['userId', '=', userId]]).catch(noRowsIfMalformedId);
+    const rows = found.filter((row) => row.userId === userId);
+    const isNote = (row: Row) => keyOf(row).provider === NOTE;
+    const isPassword = (row: Row) => layout.isMigrated && keyOf(row).provider === PASSWORD;
+    return {
+      waysIn: rows.filter((row) => !isNote(row) && !isPassword(row)),
+      notes: rows.filter(isNote).map((row) => keyOf(row).subject),
+      passwords: rows.filter(isPassword),
+    };
+  }
+
+  /** Writes nothing. `isOld` is true for a row of another library, which has another key than ours. */
+  async function findOwner(
+    person: BasicUser,
+  ): Promise<{ userId: string; isOld: boolean } | undefined> {
+    const [own] = await findExact(candidateKeys(await accountKeysOf(person)));
+    if (own) return { userId: String(own.userId), isOld: false };
+    if (!layout.isMigrated) return undefined;
+    const oldAccount = (await findExact(oldMicrosoftKeysOf(person))).find((account) =>
+      isSameTenant(account, person, options.microsoftTenant),
+    );
+    return oldAccount && { userId: String(oldAccount.userId), isOld: true };
+  }
+
+  const noteKey = (text: string): AccountKey => ({ provider: NOTE, subject: text });
+
   return {
     claim,
+    keyOf,
+    ofUser,
+    findOwner,
 
-    async hasAny(userId: string): Promise<boolean> {
-      return (await accounts.find([['userId', '=', userId]])).length > 0;
+    hasAny: async (userId: string): Promise<boolean> => (await ofUser(userId)).waysIn.length > 0,
+
+    /** Deletes that one row. A table with an `id` may have others whose keys its collation confuses with it. */
+    async remove(row: Row): Promise<void> {
+      const hasId = accounts.columns.id?.type === 'text';
+      await accounts.delete(hasId ? withId(row.id) : withKey(String(row.userId), keyOf(row)));
+    },
+
+    /** A note's text must be unique among all users' notes, and in lower-case ASCII. */
+    addNote: (userId: string, text: string): Promise<void> =>
+      insertAlone(accountRow(userId, noteKey(text), { rowId: crypto.randomUUID() })),
+
+    /** Returns false if the note is gone or has changed. Of calls that race, one gets true. */
+    replaceNote: async (userId: string, text: string, next: string): Promise<boolean> =>
+      (await accounts.update(withKey(userId, noteKey(text)), { [layout.subject]: next })) > 0,
+
+    async removeNote(userId: string, text: string): Promise<void> {
+      await accounts.delete(withKey(userId, noteKey(text)));
     },
 
     /**
@@ -132,31 +218,19 @@ export function createAccounts(
       await accounts.insert(account).catch((error) => {
         if (!reasonIf('duplicate', error)) throw error;
       });
-      const provider = String(account[layout.provider]);
-      const subject = String(account[layout.subject]);
-      const otherIds = (await findExact([{ provider, subject }]))
+      const otherIds = (await findExact([keyOf(account)]))
         .map((row) => String(row.userId))
         .filter((id) => id !== account.userId);
       for (const otherId of otherIds) {
-        const where: Where = [
-          [layout.provider, '=', provider],
-          [layout.subject, '=', subject],
-          ['userId', '=', otherId],
-        ];
-        await accounts.update(where, { userId: account.userId });
+        await accounts.update(withKey(otherId, keyOf(account)), { userId: account.userId });
       }
       return otherIds;
     },
 
     async userIdOf(person: BasicUser): Promise<string | undefined> {
-      const [own] = await findExact(candidateKeys(await accountKeysOf(person)));
-      if (own) return String(own.userId);
-      if (!layout.isMigrated) return undefined;
-      const oldAccount = (await findExact(oldMicrosoftKeysOf(person))).find((account) =>
-        isSameTenant(account, person, options.microsoftTenant),
-      );
+      const owner = await findOwner(person);
       // Add an account under our own key, because `sub` changes with the app's client ID.
-      return oldAccount && claim(String(oldAccount.userId), person);
+      return (owner?.isOld ? await claim(owner.userId, person) : owner)?.userId;
     },
   };
 }

@@ -1,5 +1,6 @@
 import { ConfigError } from '../../core/errors.js';
 import { reasonIf } from './errors.js';
+import { pause } from './pause.js';
 import type { Table, Tables } from './table.js';
 
 const MAX_STATEMENT_ATTEMPTS = 12;
@@ -21,8 +22,7 @@ export async function withRetries<T>(statement: () => Promise<T>): Promise<T> {
       if (!reasonIf('contention', error)) throw error;
       conflict = error;
     }
-    const pause = Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS);
-    await new Promise((resolve) => setTimeout(resolve, pause));
+    await pause(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
   }
   throw conflict;
 }
@@ -57,6 +57,7 @@ export function guardTables(tables: Tables): Tables {
     ...table,
     find: guard(table.find),
     insert: guard(table.insert),
+    insertWithNewId: guard(table.insertWithNewId),
     update: guard(table.update),
     delete: guard(table.delete),
   });
@@ -77,6 +78,6 @@ export function guardTables(tables: Tables): Tables {
 
 export const requiredColumnError = (reason: string, options?: ErrorOptions): ConfigError =>
   new ConfigError(
-    `A table requires a column that the store has no value for (${reason}). Give it a default, or make it optional.`,
+    `A table requires a column that the store has no value for (${reason}). Give it a default, make it optional, or fill a user's column with the option \`newUser\`.`,
     options,
   );

@@ -1,5 +1,6 @@
 import { assertConfig, ConfigError } from '../../core/errors.js';
 import { warnOnce } from '../../core/log.js';
+import type { StoreOptions } from './options.js';
 import { type Column, normalizeName, type Table, type Tables } from './table.js';
 
 /**
@@ -41,25 +42,31 @@ const OPTIONAL_USER_COLUMNS = [
 /**
  * Returns the tables' layout. Throws an error that names the column if one is missing or unusable.
  */
-export function detectLayout({ users, accounts, sessions }: Tables): Layout {
+export function detectLayout(
+  { users, accounts, sessions }: Tables,
+  { newUser }: StoreOptions,
+): Layout {
   const layout = [AUTH_JS, BETTER_AUTH].find(({ subject }) => subject in accounts.columns) ?? OURS;
   requireColumns(users, 'text', ['id']);
   requireColumns(accounts, 'text', ['userId', layout.provider, layout.subject]);
   requireColumns(sessions, 'text', ['id', 'userId', 'userAgent']);
   requireColumns(sessions, 'bigint', ['lastSeenAt', 'createdAt', 'expiresAt']);
-  requireRoomForId(users, 'id');
+  const hasOwnIds = users.columns.id?.hasDefault || newUser !== undefined;
+  if (!hasOwnIds) requireRoomForId(users, 'id');
+  const userIdLength = Math.min(users.columns.id?.maxLength ?? UUID_LENGTH, UUID_LENGTH);
   for (const table of [accounts, sessions]) {
-    for (const name of ['id', 'userId']) requireRoomForId(table, name);
+    requireRoomForId(table, 'id');
+    requireRoomForId(table, 'userId', userIdLength);
   }
   warnOfOtherSpellings(users);
   return layout;
 }
 
-function requireRoomForId(table: Table, name: string): void {
-  const { maxLength = UUID_LENGTH } = table.columns[name] ?? {};
+function requireRoomForId(table: Table, name: string, length = UUID_LENGTH): void {
+  const { maxLength = length } = table.columns[name] ?? {};
   assertConfig(
-    maxLength >= UUID_LENGTH,
-    `\`${name}\` of the table \`${table.name}\` holds ${maxLength} characters. The store's IDs are UUIDs, so widen it to ${UUID_LENGTH}.`,
+    maxLength >= length,
+    `\`${name}\` of the table \`${table.name}\` holds ${maxLength} characters. The store's IDs do not fit, so widen it to ${length}.`,
   );
 }
 

@@ -6,9 +6,6 @@ import { createStoreSessions, type StoreSessions } from './sessions.js';
 import type { Tables } from './table.js';
 import { createStoreUsers, type StoreUsers } from './users.js';
 
-/** A user, with the columns that the app has added to its table. */
-export type UserWithColumns<TRow> = User & Omit<TRow, keyof User>;
-
 export interface Store<TUser extends User = User> {
   users: StoreUsers<TUser>;
   sessions: StoreSessions;
@@ -20,7 +17,7 @@ export function createStore<TUser extends User = User>(
   options: StoreOptions = {},
 ): Store<TUser> {
   checkStoreOptions(options);
-  const layout = detectLayout(adapted);
+  const layout = detectLayout(adapted, options);
   const tables = guardTables(adapted);
   const sessions = createStoreSessions(tables);
   const users = createStoreUsers(tables, layout, options, sessions);

@@ -15,6 +15,8 @@ export type Row = Record<string, unknown>;
 export type Where = (
   | [column: string, operator: '=' | '>' | '<=', value: string | number]
   | [column: string, operator: 'in', values: string[]]
+  /** Only for `find`. It matches at least the texts that differ only in the case of ASCII letters. */
+  | [column: string, operator: 'any-case', value: string]
 )[];
 
 export interface FindOptions {
@@ -26,6 +28,8 @@ export interface Column {
   type: 'text' | 'bigint' | 'boolean' | 'date' | 'list' | 'json' | 'other';
   /** How many characters are sure to fit, if there is a limit. */
   maxLength?: number | undefined;
+  /** Whether the table makes a value itself. Undefined if the adapter cannot tell. */
+  hasDefault?: boolean | undefined;
 }
 
 export interface Table {
@@ -38,6 +42,11 @@ export interface Table {
    * `row`.
    */
   insert(row: Row, placeholders?: Row): Promise<void>;
+  /**
+   * Like `insert` for a row with no `id`. That is the table's own default, or else the placeholder.
+   * Returns the ID.
+   */
+  insertWithNewId(row: Row, placeholders: Row & { id: string }): Promise<string>;
   /** Returns the number of rows. MySQL may count only those whose values have changed. */
   update(where: Where, values: Row): Promise<number>;
   delete(where: Where): Promise<number>;

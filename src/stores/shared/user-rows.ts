@@ -1,5 +1,5 @@
 import { lowerAscii } from '../../common/ascii-case.js';
-import { ConfigError } from '../../core/errors.js';
+import { assertConfig, ConfigError } from '../../core/errors.js';
 import { warnOnce } from '../../core/log.js';
 import type { BasicUser, User } from '../../core/types.js';
 import { textOf } from '../../json.js';
@@ -35,6 +35,8 @@ interface LoginChanges {
   verification?: Row | undefined;
   rest: Row;
 }
+
+export type UserRows = ReturnType<typeof createUserRows>;
 
 /** Converts a person to a row, and a row to a user, for whichever columns the user table has. */
 export function createUserRows(table: Table, { isMigrated }: Layout, options: StoreOptions) {
@@ -93,10 +95,9 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
     return String(id).slice(0, room) + ending;
   }
 
-  const isUnfinished = (row: Row): boolean => row.email === placeholderAddress(row.id, UNFINISHED);
+  const isUnfinished = (row: Row): boolean => textOf(row.email)?.endsWith(UNFINISHED) === true;
 
-  const newRow = (id: string, profile: Row): Row => ({
-    id,
+  const newRow = (profile: Row): Row => ({
     ...profile,
     ...verifiedColumn('email' in profile),
   });
@@ -116,6 +117,28 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
     );
   }
 
+  /** Checks what the app's `newUser` has returned. An ORM might drop an unknown column without a word. */
+  function ownColumns(given: object | undefined): Row {
+    const row = Object.fromEntries(
+      Object.entries(given ?? {}).filter(([, value]) => value !== undefined),
+    );
+    for (const name of Object.keys(row)) {
+      assertConfig(
+        Object.hasOwn(columns, name),
+        `\`newUser\` has returned \`${name}\`, which is no column of the table \`${table.name}\`.`,
+      );
+      assertConfig(
+        name !== 'email' && name !== 'emailVerified',
+        `\`newUser\` cannot set \`${name}\`. The store writes the address that the provider has verified.`,
+      );
+    }
+    assertConfig(
+      row.id === undefined || textOf(row.id) !== null,
+      'The `id` from `newUser` must be a string that is not empty.',
+    );
+    return Array.isArray(row.roles) ? { ...row, roles: rolesValue(row.roles, {}) } : row;
+  }
+
   function rolesIn(row: Row): string[] {
     try {
       // MariaDB returns a JSON column as text.
@@ -133,14 +156,18 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
     newRow,
     isUnfinished,
 
-    /** Like `newRow`, but with a placeholder for the address. */
-    unfinishedRow(id: string, { email, ...profile }: Row): Row {
-      const row = newRow(id, profile);
-      return email ? { ...row, email: placeholderAddress(id, UNFINISHED) } : row;
+    isVerified,
+    ownColumns,
+
+    /** Like `newRow`, but with a placeholder for the address, which `unique` tells from all others. */
+    unfinishedRow(unique: string, { email, ...profile }: Row): Row {
+      const row = newRow(profile);
+      return email ? { ...row, email: placeholderAddress(unique, UNFINISHED) } : row;
     },
 
     /** Values for the columns that are required and have no default. */
-    placeholders: (id: string): Row => ({
+    placeholders: (id: string): Row & { id: string } => ({
+      id,
       email: placeholderAddress(id, NO_ADDRESS),
       name: '',
       firstName: '',

@@ -1,4 +1,6 @@
+import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import type { StoreSessions } from '../shared/sessions.js';
+import { SIGN_UP_OPTIONS, type StandardSignUpOptions } from '../shared/sign-up-options.js';
 import { createStore } from '../shared/store.js';
 import type { StoreUsers } from '../shared/users.js';
 import { type AppDatabase, openDatabase } from './database.js';
@@ -21,7 +23,8 @@ export interface SqlStore {
  * await migrate();
  * const auth = createAuth({ verifiers, users, sessions });
  */
-export function sqlStore(kysely: AppDatabase): SqlStore {
+export function sqlStore(kysely: AppDatabase, options: StandardSignUpOptions = {}): SqlStore {
+  warnOfUnknownOptions('sqlStore', options, SIGN_UP_OPTIONS);
   const database = openDatabase(kysely);
-  return { ...createStore(adaptKyselyTables(database)), migrate: () => migrate(database) };
+  return { ...createStore(adaptKyselyTables(database), options), migrate: () => migrate(database) };
 }

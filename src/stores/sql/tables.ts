@@ -21,8 +21,10 @@ const kyselyCondition = (table: string, where: Where) =>
     [
       sql`1 = 1`,
       ...where.map(([name, operator, value]) => {
+        const column = sql.id(table, snakeCase(name));
+        if (operator === 'any-case') return sql`lower(${column}) = lower(${value})`;
         const operand = operator === 'in' ? sql`(${sql.join(value)})` : sql.val(value);
-        return sql`${sql.id(table, snakeCase(name))} ${sql.raw(operator)} ${operand}`;
+        return sql`${column} ${sql.raw(operator)} ${operand}`;
       }),
     ],
     sql` and `,
@@ -55,6 +57,11 @@ function adaptKyselyTable(
   // A session's update only moves its times. If it is lost, the next one writes newer times anyway.
   const update = table === SESSIONS ? query : write;
 
+  async function insert(row: Row): Promise<void> {
+    const values = table === USERS ? toUserColumns(row) : toColumns(row);
+    await write((db) => db.insertInto(table).values(values).execute());
+  }
+
   return {
     name: table,
     columns,
@@ -67,9 +74,11 @@ function adaptKyselyTable(
         return (await select.execute()).map((row) => fromColumns(names, row));
       }),
 
-    async insert(row) {
-      const values = table === USERS ? toUserColumns(row) : toColumns(row);
-      await write((db) => db.insertInto(table).values(values).execute());
+    insert,
+
+    async insertWithNewId(row, { id }) {
+      await insert({ ...row, id });
+      return id;
     },
 
     // Not every driver for PostgreSQL or SQLite reports a count, so the returned rows are counted.

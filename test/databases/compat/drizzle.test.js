@@ -43,12 +43,14 @@ describe.each(DRIZZLE_VERSIONS)('%s', (orm) => {
   });
 
   test('a column that is described in another way is refused, with the version', async () => {
-    const { table, valueTypeOf, columnClassOf, npmVersion } = await loadColumns();
+    const { table, valueTypeOf, columnClassOf, generatedDefaultOf, npmVersion } =
+      await loadColumns();
     const refusal = (member) => new RegExp(`drizzle-orm ${npmVersion}: .*\`${member}\``);
     const changed = (members) => ({ ...table.array, ...members });
     expect(() => valueTypeOf(changed({ dataType: undefined }))).toThrow(refusal('dataType'));
     expect(() => valueTypeOf(changed({ dataType: 'list' }))).toThrow(refusal('dataType'));
     expect(() => columnClassOf(changed({ columnType: undefined }))).toThrow(refusal('columnType'));
+    expect(() => generatedDefaultOf({ name: 'id' })).toThrow(refusal('defaultFn'));
     if (npmVersion.startsWith('0.')) return;
     expect(() => valueTypeOf(changed({ dimensions: undefined }))).toThrow(refusal('dimensions'));
   });
