@@ -1,6 +1,8 @@
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
 import type { UsersService } from '../core/types.js';
+import type { AccountUsersService } from '../features/account/types.js';
 import type { SessionStore } from '../features/revocation/types.js';
+import { ACCOUNT_CHECKS } from './store-checks/accounts.js';
 import { type Fixtures, must } from './store-checks/check.js';
 import { ROLE_CHECKS } from './store-checks/roles.js';
 import { SESSION_CHECKS } from './store-checks/sessions.js';
@@ -8,7 +10,7 @@ import { USER_CHECKS } from './store-checks/users.js';
 
 /** What `checkStore` checks. Either may be left out. */
 export interface StoreToCheck {
-  users?: UsersService & { deleteUser?(id: string): unknown };
+  users?: (UsersService | AccountUsersService) & { deleteUser?(id: string): unknown };
   sessions?: SessionStore;
 }
 
@@ -52,7 +54,11 @@ export async function checkStore(store: StoreToCheck): Promise<void> {
     });
   }
 
-  for (const [rule, check] of Object.entries({ ...USER_CHECKS, ...ROLE_CHECKS })) {
+  for (const [rule, check] of Object.entries({
+    ...USER_CHECKS,
+    ...ROLE_CHECKS,
+    ...ACCOUNT_CHECKS,
+  })) {
     if (users) await runCheck(rule, () => check(users, fixtures));
   }
   for (const [rule, check] of Object.entries(SESSION_CHECKS)) {

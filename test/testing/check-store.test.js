@@ -294,3 +294,28 @@ test.each([
     message,
   );
 });
+
+test.each([
+  ['`findUser` finds', (users) => ({ findUser: users.getOrCreateUser })],
+  ['`listIdentities` lists', () => ({ listIdentities: () => [] })],
+  ['`unlinkIdentity` removes', () => ({ unlinkIdentity: () => 'removed' })],
+  ['`deleteUser` deletes', () => ({ deleteUser: () => true })],
+  [
+    'Unlinking all identities at once',
+    (users) => {
+      const removed = new Set();
+      const listIdentities = (userId) =>
+        users.listIdentities(userId).filter(({ id }) => !removed.has(id));
+      async function unlinkIdentity(userId, id) {
+        if ((await listIdentities(userId)).length < 2) return 'last';
+        await null;
+        removed.add(id);
+        return 'removed';
+      }
+      return { listIdentities, unlinkIdentity };
+    },
+  ],
+])('a service that breaks "%s" is told so', async (rule, broken) => {
+  const users = memoryUsers();
+  await expect(checkStore({ users: { ...users, ...broken(users) } })).rejects.toThrow(rule);
+});
