@@ -12,13 +12,15 @@ export interface Provider {
 export function ProviderButton(props: {
   provider: Provider;
   link?: boolean;
+  reauthenticate?: boolean;
   className?: string;
   children: ReactNode;
 }) {
   const { signIn } = useAuth();
+  const { link, reauthenticate } = props;
   const start = () =>
     // `appUrl` is only for an app with several addresses, as this one has on localhost.
-    signIn(props.provider.name, { link: props.link, appUrl: `${location.origin}/signed-in` })
+    signIn(props.provider.name, { link, reauthenticate, appUrl: `${location.origin}/signed-in` })
       // The failure is in `signInError` too, which the page shows.
       .catch(() => {});
   return (

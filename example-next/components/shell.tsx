@@ -8,7 +8,7 @@ import { SignedIn, SignedOut, useAuth } from 'trpc-essentials/react';
 import { useTRPC } from '@/app/providers';
 import { Alert } from './feedback';
 
-const PAGES = { '/': 'Home', '/admin': 'Admin' };
+const PAGES = { '/': 'Home', '/settings': 'Settings', '/admin': 'Admin' };
 
 /** The frame of every page. It shows the page to a signed-in user, and `signIn` to anyone else. */
 export function Shell(props: { signIn: ReactNode; mode: string; children: ReactNode }) {

@@ -1,6 +1,6 @@
 import { createAuth } from 'trpc-essentials';
 import { withNext } from 'trpc-essentials/next';
-import { store } from './db';
+import { store, users } from './db';
 import { demo } from './demo';
 import { google, realProviders } from './providers';
 import { appOrigins, cookieMode, googleClientId } from './settings';
@@ -25,7 +25,7 @@ export const auth = createAuth({
     callbackUrl: () => `${appOrigins()[0]}/api/auth/callback`,
     appUrls: () => appOrigins().map((origin) => `${origin}/signed-in`),
   },
-  users: demo?.users ?? store.users,
+  users,
   sessions: store.sessions,
   tokenTtl: '14d',
   cookie: cookieMode,

@@ -5,7 +5,6 @@ import { sqlStore } from 'trpc-essentials/sql';
 
 interface Tables {
   notes: { id: string; user_id: string; text: string; created_at: string };
-  essentials_identities: { provider: string; user_id: string };
   essentials_users: { id: string; email: string | null; first_name: string | null };
 }
 
@@ -25,7 +24,28 @@ const shared = globalThis as { db?: Kysely<Tables> };
 shared.db ??= new Kysely<Tables>({ dialect: dialect() });
 
 export const db = shared.db;
-export const store = sqlStore(db);
+export const store = sqlStore(db, {
+  // Only verifiers whose addresses you trust. Delete the demo's with it.
+  linkByEmail: ['google', 'demo', 'second-demo'],
+  newUser: ({ identityProvider, subject }) => ({
+    roles: identityProvider === 'demo' && subject === 'admin' ? ['admin'] : [],
+  }),
+  // With the user's ID as the note's, a second run after a crash adds nothing.
+  onSignUp: ({ id }) =>
+    db
+      .insertInto('notes')
+      .values({ id, user_id: id, text: 'Welcome to Notes', created_at: new Date().toISOString() })
+      .onConflict((conflict) => conflict.doNothing())
+      .execute(),
+});
+
+export const users = {
+  ...store.users,
+  async deleteUser(id: string) {
+    await db.deleteFrom('notes').where('user_id', '=', id).execute();
+    return store.users.deleteUser(id);
+  },
+};
 
 export async function migrate() {
   await store.migrate();

@@ -1,8 +1,6 @@
 // A stand-in for real providers, on this machine. Delete it, and its uses, once you have one.
-import type { BasicUser } from 'trpc-essentials';
 import { startTestProvider, type TestProvider } from 'trpc-essentials/testing';
 import { oidcVerifier } from 'trpc-essentials/verifiers';
-import { store } from './db';
 import { realProviders } from './providers';
 import { googleClientId, mayRunDemo } from './settings';
 
@@ -19,20 +17,12 @@ async function startDemo() {
   const { issuer, clientId, clientSecret, mint } = await shared.demoProvider;
   const named = (name: string) => oidcVerifier({ name, issuer, clientIds: clientId, clientSecret });
 
-  async function getOrCreateUser(person: BasicUser) {
-    const user = await store.users.getOrCreateUser(person);
-    if (person.subject !== 'admin') return user;
-    await store.users.setRoles(user.id, ['admin']);
-    return { ...user, roles: ['admin'] };
-  }
-
   return {
     // Two, so that there is one to link.
     providers: [
       { label: 'Demo', verifier: named('demo') },
       { label: 'Second demo', verifier: named('second-demo') },
     ],
-    users: { ...store.users, getOrCreateUser },
 
     /** Signs an ID token such as a provider's SDK would give, for the Postman collection. */
     async tokenFor(sub: unknown) {

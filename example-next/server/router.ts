@@ -5,12 +5,14 @@ import { auth } from './auth';
 import { db } from './db';
 
 const t = initTRPC.context<typeof auth.createContext>().create({ transformer: superjson });
-const { publicProcedure, protectedProcedure, roleProcedure, authRouter } = auth.attach(t);
+const { publicProcedure, protectedProcedure, roleProcedure, authRouter, accountRouter } =
+  auth.attach(t);
 const adminProcedure = roleProcedure('admin');
 const byId = z.object({ id: z.uuid() });
 
 export const appRouter = t.router({
   auth: authRouter,
+  account: accountRouter,
 
   noteCount: publicProcedure.query(async () => {
     const { count } = await db
@@ -18,15 +20,6 @@ export const appRouter = t.router({
       .select(db.fn.countAll().as('count'))
       .executeTakeFirstOrThrow();
     return Number(count);
-  }),
-
-  linkedProviders: protectedProcedure.query(async ({ ctx }) => {
-    const rows = await db
-      .selectFrom('essentials_identities')
-      .select('provider')
-      .where('user_id', '=', ctx.user.id)
-      .execute();
-    return rows.map(({ provider }) => provider);
   }),
 
   notes: {

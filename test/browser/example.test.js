@@ -8,6 +8,7 @@ import { pack } from '../support/consumer.js';
 import { freePort, postgresUrl, scratchDirectory } from '../support/database.js';
 import { ROOT } from '../support/entries.js';
 import { run, startServer, tool } from '../support/processes.js';
+import { createServerClock } from './frameworks/server-clock.js';
 
 const NEXT = join(ROOT, 'node_modules/.bin/next');
 // A copy, so that a developer's own .env.local and database take no part.
@@ -126,7 +127,7 @@ describe.each([
     await heading(page, 'Admins only');
     // Past the provider's page, and the one that the button was on.
     await page.evaluate(() => history.go(-3));
-    await page.getByText('No notes yet').waitFor();
+    await page.getByText('Welcome to Notes').waitFor();
     expect([await page.evaluate(() => localStorage.sawSecret), errors]).toEqual([undefined, []]);
   });
 
@@ -152,14 +153,63 @@ describe.each([
     await goThroughDemo(page, 'Continue with Demo', 'Demo Member');
     await page.getByTestId('expiry').filter({ hasText: ':' }).waitFor();
     await addNote(page, 'Mine by either way');
-    await goThroughDemo(page, 'Link', 'Demo Guest');
-    await page.getByText('linked', { exact: true }).nth(1).waitFor();
+    await page.getByRole('link', { name: 'Settings' }).click();
+    await goThroughDemo(page, 'Link Second demo', 'Demo Guest');
+    await button(page, 'Remove').nth(1).waitFor();
     expect(await page.evaluate(() => localStorage.sawSignIn)).toBeUndefined();
 
     const other = await (await newProfile()).open(url);
     await other.getByText('Notes written so far').waitFor();
     await goThroughDemo(other, 'Continue with Second demo', 'Demo Guest');
     await button(other, 'Delete: Mine by either way').waitFor();
+  });
+
+  test('the settings page unlinks and deletes, after a new login of the same person', async () => {
+    const clock = createServerClock();
+    const { url, file } = await startExample({ ...settings, ...clock.env });
+    const { page, errors } = await signIn(url);
+    // By its address, the second provider opens the same account.
+    const phone = await (await newProfile()).open(url);
+    await phone.getByText('Notes written so far: 1').waitFor();
+    await goThroughDemo(phone, 'Continue with Second demo', 'Demo Member');
+    await phone.getByTestId('expiry').filter({ hasText: ':' }).waitFor();
+    /** The page has been loaded anew, and a click before it is live would be lost. */
+    const pressWhenLive = async (name) => {
+      await button(page, name).waitFor();
+      await page.waitForLoadState('networkidle');
+      await button(page, name).click();
+    };
+
+    clock.advance(10 * 60_000);
+    await page.getByRole('link', { name: 'Settings' }).click();
+    await button(page, 'Remove').nth(1).click();
+    await button(page, 'Yes, remove it').click();
+    await button(page, 'Confirm with Demo').waitFor();
+    await goThroughDemo(page, 'Confirm with Demo', 'Demo Member');
+    await pressWhenLive('Yes, remove it');
+    await page.getByText('your only one').waitFor();
+
+    clock.advance(10 * 60_000);
+    await button(page, 'Delete my account').click();
+    await button(page, 'Yes, delete it for good').click();
+    await goThroughDemo(page, 'Confirm with Demo', 'Demo Guest');
+    await page.getByText('That is another account').waitFor();
+    await page.getByRole('link', { name: 'Back to the app' }).click();
+    await button(page, 'Yes, delete it for good').click();
+    await goThroughDemo(page, 'Confirm with Demo', 'Demo Member');
+    await pressWhenLive('Yes, delete it for good');
+    await heading(page, 'Sign in');
+    await page.waitForURL(`${url}/settings`);
+    expect(await page.getByText('Your session has ended').count()).toBe(0);
+
+    await button(phone, 'Refresh').click();
+    await phone.getByText('Your session has ended').waitFor();
+    const database = new Database(file, { timeout: 2000 });
+    const tables = ['notes', 'essentials_users', 'essentials_identities', 'essentials_sessions'];
+    expect(tables.flatMap((table) => database.prepare(`select * from ${table}`).all())).toEqual([]);
+    expect(errors.filter((error) => !/status of 40[39]|failed with CONFLICT/.test(error))).toEqual(
+      [],
+    );
   });
 
   test('a revoked session is told so, and an outage signs nobody out', async () => {
