@@ -11,15 +11,16 @@ import { expect, onTestFinished, test } from 'vitest';
 import { createApp, editableUsers, fakeSessions, people, SECRET } from '../support/app.js';
 import { codeOf, connect, request } from '../support/clients.js';
 import { captureConsole } from '../support/console.js';
+import { emptyDatabase } from '../support/database.js';
 import { ROOT } from '../support/entries.js';
 import { filesIn } from '../support/manual.js';
 import { serve } from '../support/servers.js';
 
-function importRecipe(name) {
+function importRecipe(name, page = 'docs/recipes.md') {
   const directory = join(ROOT, `test/package/.recipe-${crypto.randomUUID()}`);
   mkdirSync(directory);
   onTestFinished(() => rmSync(directory, { recursive: true }));
-  writeFileSync(join(directory, 'recipe.ts'), filesIn('docs/recipes.md')[name]);
+  writeFileSync(join(directory, 'recipe.ts'), filesIn(page)[name]);
   return import(join(directory, 'recipe.ts'));
 }
 
@@ -69,4 +70,31 @@ test("events reach OpenTelemetry's metrics, and the span of their request", asyn
     ['refusal', 'provider-token'],
     ['outage', 'sessions'],
   ]);
+});
+
+test('an invited person gets a workspace and one welcome mail, and their deletion removes it', async () => {
+  const { createStore } = await importRecipe('server/sign-up.ts', 'docs/accounts.md');
+  const { withWorkspaces } = await importRecipe('server/deletion.ts', 'docs/accounts.md');
+  const db = (await emptyDatabase())();
+  await db.schema.createTable('invitations').addColumn('email', 'text').execute();
+  await db.schema
+    .createTable('workspaces')
+    .addColumn('owner_id', 'text', (column) => column.primaryKey())
+    .addColumn('name', 'text')
+    .execute();
+  await db.insertInto('invitations').values({ email: 'ann@example.com' }).execute();
+  const mails = [];
+  const store = createStore(db, async (...mail) => void mails.push(mail));
+  await store.migrate();
+  const app = createApp({ users: withWorkspaces(store.users, db), account: 'account' });
+  const workspaces = () => db.selectFrom('workspaces').select('owner_id').execute();
+
+  await expect(app.login('bob')).rejects.toThrow('You need an invitation.');
+  const [{ user, token }] = await Promise.all([app.login('ann'), app.login('ann')]);
+  expect([mails, await workspaces()]).toEqual([
+    [['ann@example.com', 'Welcome, ann!']],
+    [{ owner_id: user.id }],
+  ]);
+  await (await app.caller(token)).account.delete();
+  expect([await workspaces(), await store.users.getUser(user.id)]).toEqual([[], null]);
 });

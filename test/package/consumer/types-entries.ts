@@ -20,6 +20,15 @@ expectTypeOf(user?.credits).toEqualTypeOf<number | undefined>();
 expectTypeOf(user?.roles).toEqualTypeOf<string[] | undefined>();
 // @ts-expect-error The table has no such column.
 user?.plan;
+const tables = { users: table, accounts: table, sessions: table };
+drizzleStore(db, tables, {
+  newUser: async ({ subject }) => ({ id: subject, credits: 10, roles: ['member'] }),
+  onSignUp: ({ credits }) => expectTypeOf(credits).toEqualTypeOf<number>(),
+});
+// @ts-expect-error The column has another type.
+drizzleStore(db, tables, { newUser: () => ({ credits: 'ten' }) });
+// @ts-expect-error The table has no such column.
+drizzleStore(db, tables, { newUser: () => ({ plan: 'pro' }) });
 // @ts-expect-error The sessions table is required.
 drizzleStore(db, { users: table, accounts: table });
 // @ts-expect-error An option names a model, and is not the model.
@@ -47,6 +56,10 @@ oauthVerifier<{ uid: number }>({
 const verifiers = [mockVerifier({})];
 const auth = createAuth({ ...store, verifiers, claims: z.object({ credits: z.number() }) });
 expectTypeOf((await withNext(auth).currentUser())?.credits).toEqualTypeOf<number | undefined>();
+// A service may have had methods with the names that `accountRouter` uses.
+declare const older: Pick<typeof store.users, 'getOrCreateUser'> & { findUser(id: number): string };
+createAuth({ verifiers, users: older });
+createAuth({ verifiers, users: { ...older, findUser: () => null, listIdentities: () => [] } });
 // @ts-expect-error A duration needs its unit.
 createAuth({ ...store, verifiers, tokenTtl: '30' });
 
