@@ -6,6 +6,7 @@ export type {
   AuthRouter,
   SessionProcedures,
 } from './auth.js';
+export { networkOf } from './common/network.js';
 export type { AuthContext, ContextOptions, RequestAuth } from './core/context.js';
 export { ProviderUnavailableError } from './core/errors.js';
 export type { HeaderSource } from './core/http.js';
@@ -25,7 +26,6 @@ export { createAuth } from './create-auth.js';
 export type { AccountUsersService, Identity } from './features/account/types.js';
 export type { CookieOptions } from './features/cookies/options.js';
 export type { LoginLimit } from './features/login-limit/login-limit.js';
-export { networkOf } from './features/login-limit/network.js';
 export type { RedirectOptions, ServerSignInOptions } from './features/redirect/options.js';
 export type { ListedSession, SessionStore, StoredSession } from './features/revocation/types.js';
 export type { Rule } from './features/rules/patterns.js';

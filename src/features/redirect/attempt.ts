@@ -1,6 +1,7 @@
 // What the three steps of a redirect share.
 
 import * as base64url from 'jose/base64url';
+import type { Seal } from '../../common/seal.js';
 import { faultError, isConfigError, isTRPCError } from '../../core/errors.js';
 import type { Core } from '../../core/features.js';
 import { withTimeout } from '../../core/limits.js';
@@ -10,7 +11,6 @@ import { logVerifierFailure, refuseLogin } from '../../core/verify-person.js';
 import { failureTag, REDIRECT_FAILURES, type RedirectFailure } from '../../protocol.js';
 import type { AuthorizationResponse, CodeRequest, TokenVerifier } from '../../providers/types.js';
 import type { RedirectSettings } from './options.js';
-import type { Seal } from './seal.js';
 
 /** The time that a person has at the provider. */
 export const ATTEMPT_MS = 15 * 60_000;

@@ -1,6 +1,7 @@
 // Writes an attempt into the `state` parameter, and reads it back. X allows 500 characters there, and Okta
 // only letters, digits and `,._-`. So the attempt is a list, and its secrets all derive from one seed.
 
+import { SEALED_START } from '../../common/seal.js';
 import { sha256Base64Url } from '../../common/sha256.js';
 import { SEALED_PREFIX } from '../../protocol.js';
 import {
@@ -10,7 +11,6 @@ import {
   type Redirects,
   randomText,
 } from './attempt.js';
-import { SEALED_START } from './seal.js';
 
 /** Each takes the place of `SEALED_START`. The second shows that `redirect.secret` was used. */
 const OWN_PREFIX = `${SEALED_PREFIX}o.`;

@@ -1,5 +1,6 @@
 // The part of the redirect that loads at its first use.
 
+import { createSeal } from '../../common/seal.js';
 import type { Caller } from '../../core/caller.js';
 import { faultError, isTRPCError } from '../../core/errors.js';
 import type { Core, FinishedLogin } from '../../core/features.js';
@@ -11,7 +12,6 @@ import { handleCallback } from './callback.js';
 import { type CallbackRequest, toResponse } from './callback-route.js';
 import type { RedirectSettings } from './options.js';
 import { redeem } from './redeem.js';
-import { createSeal } from './seal.js';
 import { beginSignIn } from './server-sign-in.js';
 import { keepIdToken, startSignOut } from './sign-out.js';
 import { start } from './start.js';

@@ -1,8 +1,8 @@
 import * as base64url from 'jose/base64url';
 import { generalDecrypt } from 'jose/jwe/general/decrypt';
 import { GeneralEncrypt } from 'jose/jwe/general/encrypt';
-import type { KeyList } from '../../core/keys.js';
-import { SEALED_PREFIX } from '../../protocol.js';
+import type { KeyList } from '../core/keys.js';
+import { SEALED_PREFIX } from '../protocol.js';
 
 const ALGORITHMS = { alg: 'A256KW', enc: 'A256GCM' };
 /** A JWE's header, IV, ciphertext and tag, and then its content key under one or two of our keys. */
