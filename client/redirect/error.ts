@@ -12,7 +12,7 @@ import { PREFIX, trpcCodeOf } from '../errors.js';
 export type SignInErrorCode =
   RedirectFailure | 'BAD_RETURN_TO' | 'NO_SESSION' | TRPC_ERROR_CODE_KEY;
 
-/** A sign-in by redirect has failed. No text from a URL or a provider is in the message. */
+/** A sign-in by redirect, e-mail code or passkey has failed. No text from a URL or a provider is in the message. */
 export class SignInError extends Error {
   override name = 'SignInError';
   readonly code: SignInErrorCode;
@@ -24,6 +24,9 @@ export class SignInError extends Error {
     this.code = code;
   }
 }
+
+export const NO_SESSION =
+  'The sign-in has left no session. A logout came meanwhile, or the client lacks `authLink({ tokens })`.';
 
 export const errorOfFailure = (failure: RedirectFailure): SignInError =>
   new SignInError(failure, REDIRECT_FAILURES[failure]);

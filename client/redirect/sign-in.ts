@@ -10,8 +10,9 @@ import {
   type StartInput,
   type StartOutput,
 } from '../../src/protocol.js';
+import { addAttempt, takeAttempt } from '../session/sign-in-attempts.js';
 import { internalsOf, type TokenStore } from '../session/token-store.js';
-import { errorOfFailure, SignInError, signInErrorOf } from './error.js';
+import { errorOfFailure, NO_SESSION, SignInError, signInErrorOf } from './error.js';
 import { clearAddressBar, isInOtherSitesFrame, readFinished, writeFinished } from './page.js';
 
 type Mutation<TOutput> = { mutate(input: { token: string; nonce?: string }): Promise<TOutput> };
@@ -81,7 +82,7 @@ export async function startAttempt(
       'The server has no sign-in by redirect. Give createAuth the `redirect` option, and pass `trpc.auth` as `client`.';
     throw new SignInError('NOT_FOUND', fix, { cause });
   });
-  await internalsOf(tokens).signInAttempts.add(started.attempt, {
+  await addAttempt(internalsOf(tokens).signInAttempts, started.attempt, {
     secret: started.secret,
     returnTo: toStored(returnTo, started.basePath),
     link,
@@ -89,9 +90,6 @@ export async function startAttempt(
   });
   return started.url;
 }
-
-const NO_SESSION =
-  'The sign-in has left no session. A logout came meanwhile, or the client lacks `authLink({ tokens })`.';
 
 const NOT_THE_CALLBACK =
   'A page of the app has answered in place of `auth.callback`. Serve that route, and keep any service worker from answering it.';
@@ -133,7 +131,7 @@ export async function finishSignIn<TUser>({
   clearAddressBar(String(url));
   const { signInAttempts } = internalsOf(tokens);
   const { attempt: id = '' } = landing;
-  const attempt = id && (await signInAttempts.take(id));
+  const attempt = id && (await takeAttempt(signInAttempts, id));
   if (!attempt) {
     // The user has gone back to the provider, and has come through a second time.
     const returnTo = readFinished(id);

@@ -33,14 +33,12 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
     /** The login's ID token, sealed by the server, for a provider whose logout page needs it. */
     signOutHint,
 
-    add: (id: string, attempt: StoredAttempt) =>
-      enqueue(async () => {
-        own.set(id, entryOf(id));
-        await entryOf(id).write(JSON.stringify(attempt));
-        const ids = [...(await readIds()), id];
-        await list.write(ids.slice(-MAX_ATTEMPTS).join(';'));
-        for (const old of ids.slice(0, -MAX_ATTEMPTS)) await remove(old);
-      }),
+    list,
+    own,
+    entryOf,
+    readIds,
+    enqueue,
+    remove,
 
     /** At a logout, so that a result left in the history signs nobody back in. */
     clear: () =>
@@ -50,17 +48,39 @@ export function createSignInAttempts(storage: TokenStorage | undefined, key: str
         if (ids.length > 0) await list.write(null);
         if (await signOutHint.read()) await signOutHint.write(null);
       }),
-
-    /** Returns an attempt once, and forgets it. */
-    take: (id: string) =>
-      enqueue(async () => {
-        const text = await entryOf(id).read();
-        if (text === null) return undefined;
-        await remove(id);
-        await list.write((await readIds()).filter((other) => other !== id).join(';') || null);
-        return parse(text);
-      }),
   };
+}
+
+// These two are no methods, so that an app with no redirect does not bundle them.
+
+export function addAttempt(
+  attempts: SignInAttempts,
+  id: string,
+  attempt: StoredAttempt,
+): Promise<void> {
+  const { list, own, entryOf, readIds, enqueue, remove } = attempts;
+  return enqueue(async () => {
+    own.set(id, entryOf(id));
+    await entryOf(id).write(JSON.stringify(attempt));
+    const ids = [...(await readIds()), id];
+    await list.write(ids.slice(-MAX_ATTEMPTS).join(';'));
+    for (const old of ids.slice(0, -MAX_ATTEMPTS)) await remove(old);
+  });
+}
+
+/** Returns an attempt once, and forgets it. */
+export function takeAttempt(
+  attempts: SignInAttempts,
+  id: string,
+): Promise<StoredAttempt | undefined> {
+  const { list, entryOf, readIds, enqueue, remove } = attempts;
+  return enqueue(async () => {
+    const text = await entryOf(id).read();
+    if (text === null) return undefined;
+    await remove(id);
+    await list.write((await readIds()).filter((other) => other !== id).join(';') || null);
+    return parse(text);
+  });
 }
 
 function parse(text: string): StoredAttempt | undefined {
