@@ -89,7 +89,7 @@ function joinServerModules(files) {
     write: false,
     allowOverwrite: true,
   });
-  const sharedWithClient = ['src/protocol.js', 'src/json.js'];
+  const sharedWithClient = ['src/protocol.js', 'src/passwordless-protocol.js', 'src/json.js'];
   for (const file of files) if (!sharedWithClient.includes(file)) rmSync(join('dist', file));
   mkdirSync('dist/src/chunks');
   // esbuild imports some chunks only for side effects, which this package does not have.

@@ -47,6 +47,8 @@ export type SessionProcedures = {
 export type AccountProcedures = {
   /** The user's ways in. */
   identities: TRPCQueryProcedure<Def<void, Identity[]>>;
+  /** Names one that is a passkey. */
+  rename: TRPCMutationProcedure<Def<{ id: string; name: string }, void>>;
   /** Removes one of them, but never the last. It needs a recent login. */
   unlink: TRPCMutationProcedure<Def<{ id: string }, void>>;
   /** Deletes the user and ends all their sessions. It needs a recent login. */

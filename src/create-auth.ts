@@ -1,6 +1,7 @@
 // The one place where the core and the features are put together.
 
 import type { Auth } from './auth.js';
+import { featuresOf } from './common/own-verifier.js';
 import { warnOfUnknownOptions } from './common/unknown-options.js';
 import { withGuardSignal } from './compat/trpc-subscription-signal.js';
 import { authenticate, createContext, responseMeta } from './core/context.js';
@@ -27,7 +28,7 @@ import { createRules } from './features/rules/rules.js';
 import { createSocketContext, isWebSocket, socketProcedures } from './features/sockets/sockets.js';
 import { runGuarded } from './features/streams/streams.js';
 import { handleRequest } from './frameworks/handle-request.js';
-import { type AuthOptions, OPTION_NAMES } from './options.js';
+import { type AuthOptions, OPTION_NAMES, OTHER_STORE_PARTS } from './options.js';
 
 /**
  * Sets up sign-in for a tRPC server. Wrong options throw here, with the fix in the message.
@@ -42,7 +43,7 @@ export function createAuth<
 >(options: AuthOptions<TClaims, TStore>): Auth<UserWithClaims<TClaims>, HasSessions<TStore>>;
 export function createAuth(options: AuthOptions): UntypedAuth {
   // This comes first, since a misspelt option may be the reason why another is missing.
-  warnOfUnknownOptions('createAuth', options, Object.keys(OPTION_NAMES));
+  warnOfUnknownOptions('createAuth', options, [...Object.keys(OPTION_NAMES), ...OTHER_STORE_PARTS]);
   const { cookie, claims, loginLimit } = options;
   const hasSessionStore = options.sessions !== undefined;
   const core = createCore(options, loadKeys);
@@ -51,8 +52,11 @@ export function createAuth(options: AuthOptions): UntypedAuth {
   const recentLogin = checkRecentLogin(options);
   const redirect = createRedirect(core, options.verifiers, options.redirect);
 
+  // The redirect, and what verifiers such as `emailVerifier` bring with them.
+  const signInMethods = [redirect, ...featuresOf(core)];
+
   const { features } = core;
-  features.signInMethods = [redirect];
+  features.signInMethods = signInMethods;
   features.aroundUser = (login, getOrCreateUser) => aroundUser(core, login, getOrCreateUser);
   features.afterLogin = redirect.afterLogin;
   features.beginSignIn = redirect.beginSignIn;
@@ -68,7 +72,7 @@ export function createAuth(options: AuthOptions): UntypedAuth {
     const { publicProcedure, protectedProcedure, roleProcedure, authRouter } = attach(core, t, {
       ...linkProcedures(core, t, recentLogin),
       ...socketProcedures(core, t),
-      ...redirect.procedures(t, recentLogin),
+      ...Object.assign({}, ...signInMethods.map((method) => method.procedures(t, recentLogin))),
       ...(hasSessionStore && revocationProcedures(core, t, revocation)),
     });
     markCookieWriters(authRouter.login, authRouter.logout, authRouter.refresh);

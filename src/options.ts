@@ -60,3 +60,6 @@ export const OPTION_NAMES: Record<keyof AuthOptions, true> = {
   recentLogin: true,
   onEvent: true,
 };
+
+/** An app may spread a whole store into the options. These parts of it are ignored. */
+export const OTHER_STORE_PARTS = ['challenges', 'passkeys', 'migrate'];

@@ -1,17 +1,22 @@
+import type { ChallengeStore } from '../common/challenges.js';
 import { warnOfUnknownOptions } from '../common/unknown-options.js';
 import type { UsersService } from '../core/types.js';
 import type { AccountUsersService } from '../features/account/types.js';
+import type { PasskeyStore } from '../features/passkeys/types.js';
 import type { SessionStore } from '../features/revocation/types.js';
 import { ACCOUNT_CHECKS } from './store-checks/accounts.js';
 import { type Fixtures, must } from './store-checks/check.js';
+import { CHALLENGE_CHECKS, PASSKEY_CHECKS } from './store-checks/passwordless.js';
 import { ROLE_CHECKS } from './store-checks/roles.js';
 import { SESSION_CHECKS } from './store-checks/sessions.js';
 import { USER_CHECKS } from './store-checks/users.js';
 
-/** What `checkStore` checks. Either may be left out. */
+/** What `checkStore` checks. Any may be left out. */
 export interface StoreToCheck {
   users?: (UsersService | AccountUsersService) & { deleteUser?(id: string): unknown };
   sessions?: SessionStore;
+  challenges?: ChallengeStore | undefined;
+  passkeys?: PasskeyStore | undefined;
 }
 
 /**
@@ -22,9 +27,13 @@ export interface StoreToCheck {
  * test('the store keeps its contract', () => checkStore({ users, sessions }));
  */
 export async function checkStore(store: StoreToCheck): Promise<void> {
-  const { users, sessions } = store;
-  must(users || sessions, 'checkStore needs `users`, `sessions` or both.');
-  if (!users || !sessions) warnOfUnknownOptions('checkStore', store, ['users', 'sessions']);
+  const { users, sessions, challenges, passkeys } = store;
+  must(
+    users || sessions || challenges || passkeys,
+    'checkStore needs `users`, `sessions` or both.',
+  );
+  if (!users || !sessions)
+    warnOfUnknownOptions('checkStore', store, ['users', 'sessions', 'challenges', 'passkeys']);
   const userIds = new Set<string>();
   const fixtures: Fixtures = {
     person(more) {
@@ -63,6 +72,12 @@ export async function checkStore(store: StoreToCheck): Promise<void> {
   }
   for (const [rule, check] of Object.entries(SESSION_CHECKS)) {
     if (sessions) await runCheck(rule, () => check(sessions, fixtures));
+  }
+  for (const [rule, check] of Object.entries(CHALLENGE_CHECKS)) {
+    if (challenges) await runCheck(rule, () => check(challenges, fixtures));
+  }
+  for (const [rule, check] of Object.entries(PASSKEY_CHECKS)) {
+    if (passkeys) await runCheck(rule, () => check(passkeys, fixtures));
   }
   await runCheck('What the checks have made can be removed', async () => {
     for (const id of userIds) {

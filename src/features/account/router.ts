@@ -1,6 +1,7 @@
 // `accountRouter`: the procedures behind a settings page. Each acts only on the caller's own user.
 
 import { type AnyTRPCRouter, TRPCError } from '@trpc/server';
+import { readIdentityName } from '../../common/identity-name.js';
 import { stateOf } from '../../core/context.js';
 import { badRequest } from '../../core/errors.js';
 import type { Core, Requirement } from '../../core/features.js';
@@ -32,6 +33,16 @@ export function accountRouter(core: Core, t: Trpc, parts: AccountParts): AnyTRPC
     identities: signedIn.query((call) =>
       withinAllowance(stateOf(core, call.ctx), 'storeCalls', () => listIdentities(core, call)),
     ),
+    rename: signedIn
+      .input((input) => ({
+        ...identityIdInput(input),
+        name: readIdentityName(isObject(input) && input.name),
+      }))
+      .mutation((call) =>
+        withinAllowance(stateOf(core, call.ctx), 'storeCalls', () =>
+          rename(core, call, call.input),
+        ),
+      ),
     unlink: recentlySignedIn
       .input(identityIdInput)
       .mutation((call) =>
@@ -60,8 +71,24 @@ async function listIdentities(core: Core, call: Call): Promise<Identity[]> {
   return callUsers(core, { userId }, async () => {
     const identities = (await users.listIdentities?.(userId)) ?? [];
     // The app's service may return whole rows, with tokens in them.
-    return identities.map(({ id, identityProvider }) => ({ id, identityProvider }));
+    return identities.map(({ id, identityProvider, email, name }) => ({
+      id,
+      identityProvider,
+      ...(email !== undefined && { email }),
+      ...(name !== undefined && { name }),
+    }));
   });
+}
+
+async function rename(
+  core: Core,
+  call: Call,
+  { id, name }: { id: string; name: string | null },
+): Promise<void> {
+  const users = usersWith(core, 'renameIdentity', call);
+  const userId = principalOf(core, call).user.id;
+  if (await callUsers(core, { userId }, () => users.renameIdentity?.(userId, id, name))) return;
+  throw new TRPCError({ code: 'NOT_FOUND', message: 'Your account has no such passkey.' });
 }
 
 async function unlink(core: Core, call: Call, id: string): Promise<void> {

@@ -6,6 +6,10 @@ export interface Identity {
   id: string;
   /** The verifier's name. */
   identityProvider: string;
+  /** Only an identity for e-mail codes has one. */
+  email?: string | undefined;
+  /** Only a passkey has one, which may be `null`. */
+  name?: string | null;
 }
 
 /** `'last'` means that the identity is still there, because the user would have no way in without it. */
@@ -24,6 +28,8 @@ export interface AccountUsersService<TUser extends User = User> extends UsersSer
   unlinkIdentity?: Method<
     (userId: string, id: string, providers: readonly string[]) => Awaitable<UnlinkOutcome>
   >;
+  /** For `account.rename`. Returns `false` unless that is a passkey of this user. */
+  renameIdentity?: Method<(userId: string, id: string, name: string | null) => Awaitable<boolean>>;
   /** For `account.delete`. It deletes the user and their identities. */
   deleteUser?: Method<(id: string) => Awaitable<unknown>>;
 }

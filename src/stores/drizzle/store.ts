@@ -21,6 +21,9 @@ export interface DrizzleTables<TUserRow = object> {
   users: DrizzleTable<TUserRow>;
   accounts: DrizzleTable;
   sessions: DrizzleTable;
+  /** The tables of docs/passwordless.md, for e-mail codes and passkeys. */
+  challenges?: DrizzleTable | undefined;
+  passkeys?: DrizzleTable | undefined;
 }
 
 /** The result of `drizzleStore`. Its users have every column of your table. */
@@ -45,12 +48,16 @@ export function drizzleStore<TUserRow>(
   const sessions = tableIn(tables, 'sessions');
   const dialect = dialectOfTable(users);
   const connection = { db: database, dialect, write: createWriter(database) };
+  const optional = (name: 'challenges' | 'passkeys') =>
+    tables[name] && adaptDrizzleTable(connection, tableIn(tables, name));
   return createStore(
     {
       dialect,
       users: adaptDrizzleTable(connection, users),
       accounts: adaptDrizzleTable(connection, accounts),
       sessions: adaptDrizzleTable(connection, sessions),
+      challenges: optional('challenges'),
+      passkeys: optional('passkeys'),
       howToMigrate: 'Run `drizzle-kit push`, or generate a migration and apply it.',
       ...sessionStatements(connection, sessions),
     },

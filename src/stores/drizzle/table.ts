@@ -36,7 +36,7 @@ export function drizzleCondition(table: PgTable, where: Where) {
   const conditions = where.map(([name, operator, value]) => {
     const column = columnOf(table, name);
     if (operator === 'in') return inArray(column, value);
-    if (operator === 'any-case') return sql`lower(${column}) = lower(${value})`;
+    if (operator === 'caseless') return sql`lower(${column}) = lower(${value})`;
     return comparisons[operator](column, value);
   });
   return and(...conditions);
@@ -115,6 +115,10 @@ export function adaptDrizzleTable(
 
     update: (where, values) =>
       count(db.update(table).set(withColumnTimes(values)).where(drizzleCondition(table, where))),
+    increment(where, name, amount) {
+      const values = { [name]: sql`${columnOf(table, name)} + ${amount}` };
+      return count(db.update(table).set(values).where(drizzleCondition(table, where)));
+    },
     delete: (where) => count(db.delete(table).where(drizzleCondition(table, where))),
   };
 }

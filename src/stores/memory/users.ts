@@ -4,6 +4,7 @@ import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import type { BasicUser, User } from '../../core/types.js';
 import { reportLogin } from '../../features/account/login-report.js';
 import type { AccountUsersService, Identity } from '../../features/account/types.js';
+import { addressOf, assertMaySignUp, isKnownByAddress } from '../shared/own-identities.js';
 import { createSerialQueue } from '../shared/serial-queue.js';
 import {
   checkSignUpOptions,
@@ -14,7 +15,7 @@ import {
 
 /** What `memoryUsers` returns. */
 type MemoryUsers = Pick<AccountUsersService, 'getUser'> &
-  Required<Omit<AccountUsersService, 'getUser'>>;
+  Required<Omit<AccountUsersService, 'getUser' | 'renameIdentity'>>;
 
 const keyOf = (person: BasicUser) => JSON.stringify([person.identityProvider, person.subject]);
 
@@ -38,8 +39,14 @@ export function memoryUsers(options: StandardSignUpOptions = {}): MemoryUsers {
     [...identities].filter(([, one]) => one.userId === userId);
 
   function addIdentity(userId: string, person: BasicUser): void {
-    const { identityProvider } = person;
-    identities.set(keyOf(person), { id: crypto.randomUUID(), identityProvider, userId });
+    const { identityProvider, subject } = person;
+    const email = addressOf(subject);
+    identities.set(keyOf(person), {
+      id: crypto.randomUUID(),
+      identityProvider,
+      userId,
+      ...(email && { email }),
+    });
   }
 
   function findByEmail(person: BasicUser): User | undefined {
@@ -58,7 +65,10 @@ export function memoryUsers(options: StandardSignUpOptions = {}): MemoryUsers {
     if (!before && byId.has(id)) {
       throw new TRPCError({ code: 'CONFLICT', message: 'Another account has that name already.' });
     }
-    if (!before) pending.add(id);
+    if (!before) {
+      assertMaySignUp(person);
+      pending.add(id);
+    }
     if (!ownerOf(person)) {
       addIdentity(id, person);
       reportLogin(person, { userId: id, isNew: false, isLinked: before !== undefined });
@@ -67,7 +77,7 @@ export function memoryUsers(options: StandardSignUpOptions = {}): MemoryUsers {
       ...own,
       ...before,
       id,
-      email: person.email ?? before?.email ?? null,
+      email: (isKnownByAddress(person) && before?.email) || (person.email ?? before?.email ?? null),
       firstName: person.firstName ?? (before ?? own).firstName ?? null,
       lastName: person.lastName ?? (before ?? own).lastName ?? null,
       identityProvider: person.identityProvider,
@@ -110,17 +120,18 @@ export function memoryUsers(options: StandardSignUpOptions = {}): MemoryUsers {
     },
 
     listIdentities: (userId) =>
-      identitiesOf(userId).map(([, { id, identityProvider }]) => ({ id, identityProvider })),
+      identitiesOf(userId).map(([, { userId: _, ...identity }]) => identity),
 
     unlinkIdentity(userId, id, providers) {
       const all = identitiesOf(userId);
-      const [key] = all.find(([, one]) => one.id === id) ?? [];
+      const [key, identity] = all.find(([, one]) => one.id === id) ?? [];
       if (!key) return 'unknown';
-      const keepsOne = all.some(
-        ([, one]) => one.id !== id && providers.includes(one.identityProvider),
-      );
-      if (keepsOne) identities.delete(key);
-      return keepsOne ? 'removed' : 'last';
+      if (!all.some(([, one]) => one.id !== id && providers.includes(one.identityProvider)))
+        return 'last';
+      identities.delete(key);
+      const user = byId.get(userId);
+      if (user?.email && lowerAscii(user.email) === identity?.email) user.email = null;
+      return 'removed';
     },
 
     deleteUser(id) {

@@ -18,11 +18,11 @@ interface Model {
   deleteMany(args: Row): Promise<{ count: number }>;
 }
 
-const isModel = (value: unknown): value is Model =>
+export const isModel = (value: unknown): value is Model =>
   isObject(value) && typeof value.findMany === 'function' && isObject(value.fields);
 
 /** `startsWith` becomes `like`, which ignores case on SQLite, and on MySQL with its usual collations. */
-const OPERATORS = { '=': 'equals', '>': 'gt', '<=': 'lte', in: 'in', 'any-case': 'startsWith' };
+const OPERATORS = { '=': 'equals', '>': 'gt', '<=': 'lte', in: 'in', caseless: 'startsWith' };
 
 const filterOf = (where: Where) => ({
   AND: where.map(([name, operator, value]) => ({ [name]: { [OPERATORS[operator]]: value } })),
@@ -65,7 +65,7 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
 
   const find: Table['find'] = async (where, { orderBy, limit } = {}) => {
     const [column, operator, values] = where[0] ?? [];
-    if (column && operator === 'any-case' && takesMode) {
+    if (column && operator === 'caseless' && takesMode) {
       try {
         const filter = { [column]: { equals: values, mode: 'insensitive' } };
         return await model.findMany({ where: filter, take: limit });
@@ -107,6 +107,9 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     }
   };
 
+  const update: Table['update'] = async (where, data) =>
+    (await model.updateMany({ where: filterOf(where), data }).catch(explainInvalidQuery)).count;
+
   const columns = readPrismaFields(model.fields).map(({ name: field, typeName, isList }) => [
     field,
     isList ? { type: 'list' } : (COLUMN_TYPES[typeName] ?? { type: 'other' }),
@@ -119,8 +122,8 @@ export function adaptModel(prisma: unknown, name: string, option: string): Table
     insert: async (row, placeholders) => void (await create(row, placeholders)),
     // If `id` has no default, Prisma asks for it, and gets the placeholder.
     insertWithNewId: async (row, placeholders) => String((await create(row, placeholders)).id),
-    update: async (where, data) =>
-      (await model.updateMany({ where: filterOf(where), data }).catch(explainInvalidQuery)).count,
+    update,
+    increment: (where, field, amount) => update(where, { [field]: { increment: amount } }),
     delete: async (where) =>
       (await model.deleteMany({ where: filterOf(where) }).catch(explainInvalidQuery)).count,
   };

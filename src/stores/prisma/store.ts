@@ -4,7 +4,7 @@ import type { Touch } from '../../features/revocation/types.js';
 import { STORE_OPTIONS, type StoreOptions, type UserWithColumns } from '../shared/options.js';
 import { createStore, type Store } from '../shared/store.js';
 import { findByIds, idsOf, type Table } from '../shared/table.js';
-import { adaptModel } from './model.js';
+import { adaptModel, isModel } from './model.js';
 
 /** The models to use, as the client names them: `member` for `prisma.member`. */
 export interface PrismaStoreOptions<TUsers extends string = string, TUserRow = object>
@@ -15,6 +15,10 @@ export interface PrismaStoreOptions<TUsers extends string = string, TUserRow = o
   accounts?: string;
   /** By default `'essentialsSession'`. */
   sessions?: string;
+  /** By default `'essentialsChallenge'`, if the client has it. */
+  challenges?: string;
+  /** By default `'essentialsPasskey'`, if the client has it. */
+  passkeys?: string;
 }
 
 /** The result of `prismaStore`. Its users have every field of your model. */
@@ -31,15 +35,28 @@ export function prismaStore<TClient extends object, TUsers extends string = 'use
   prisma: TClient,
   options: PrismaStoreOptions<TUsers, NoInfer<RowOf<TClient, TUsers>>> = {},
 ): PrismaStore<RowOf<TClient, TUsers>> {
-  warnOfUnknownOptions('prismaStore', options, ['users', 'accounts', 'sessions', ...STORE_OPTIONS]);
+  warnOfUnknownOptions('prismaStore', options, [
+    'users',
+    'accounts',
+    'sessions',
+    'challenges',
+    'passkeys',
+    ...STORE_OPTIONS,
+  ]);
   const users = adaptModel(prisma, options.users ?? 'user', 'users');
   const accounts = adaptModel(prisma, options.accounts ?? 'account', 'accounts');
   const sessions = adaptModel(prisma, options.sessions ?? 'essentialsSession', 'sessions');
+  function optional(option: 'challenges' | 'passkeys', usualName: string): Table | undefined {
+    const isWanted = options[option] !== undefined || isModel(Reflect.get(prisma, usualName));
+    return isWanted ? adaptModel(prisma, options[option] ?? usualName, option) : undefined;
+  }
   return createStore(
     {
       users,
       accounts,
       sessions: countingVisibleRows(sessions),
+      challenges: optional('challenges', 'essentialsChallenge'),
+      passkeys: optional('passkeys', 'essentialsPasskey'),
       howToMigrate: 'Run `prisma db push`, or `prisma migrate`.',
       touchMany: (touches) => touchInGroups(sessions, touches),
     },

@@ -55,8 +55,9 @@ async function accountKeysOf(person: BasicUser): Promise<AccountKeys> {
  */
 const NOTE = 'essentials-note';
 
-/** Better Auth's provider name for a password, which is no way in here. */
-const PASSWORD = 'credential';
+/** A password of Better Auth's or a passkey of Auth.js's. Neither is a way in here. */
+const isOldSecret = (row: Row): boolean =>
+  row.providerId === 'credential' || row.type === 'webauthn';
 
 /** Whose account it is, and whether this call has inserted it. */
 export interface Claim {
@@ -157,15 +158,14 @@ export function createAccounts(
   /** Reads all of a user's rows with one statement, so that they are from one moment. */
   async function ofUser(
     userId: string,
-  ): Promise<{ waysIn: Row[]; notes: string[]; passwords: Row[] }> {
+  ): Promise<{ waysIn: Row[]; notes: string[]; oldSecrets: Row[] }> {
     const found = await accounts.find([['userId', '=', userId]]).catch(noRowsIfMalformedId);
     const rows = found.filter((row) => row.userId === userId);
     const isNote = (row: Row) => keyOf(row).provider === NOTE;
-    const isPassword = (row: Row) => layout.isMigrated && keyOf(row).provider === PASSWORD;
     return {
-      waysIn: rows.filter((row) => !isNote(row) && !isPassword(row)),
+      waysIn: rows.filter((row) => !isNote(row) && !isOldSecret(row)),
       notes: rows.filter(isNote).map((row) => keyOf(row).subject),
-      passwords: rows.filter(isPassword),
+      oldSecrets: rows.filter(isOldSecret),
     };
   }
 

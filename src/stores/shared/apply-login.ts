@@ -2,7 +2,7 @@
 
 import { TRPCError } from '@trpc/server';
 import { lowerAscii } from '../../common/ascii-case.js';
-import { ConfigError } from '../../core/errors.js';
+import { ConfigError, isConfigError } from '../../core/errors.js';
 import { warnOnce } from '../../core/log.js';
 import type { BasicUser } from '../../core/types.js';
 import { reasonIf, STALE_READS_ADVICE } from './errors.js';
@@ -96,5 +96,17 @@ export function createApplyLogin(
     return updated;
   }
 
-  return { applyLogin, isTakenInMigratedTable };
+  /** Takes the address out of the user's row, if it is the one there. */
+  async function forgetAddress(userId: string, email: string): Promise<void> {
+    const [row] = await findByIds(users, [userId]);
+    if (!row || !hasAddress(row, email)) return;
+    const placeholder = rows.noAddress();
+    await users.update(withId(userId), { ...placeholder, email: null }).catch((error) => {
+      // The column is required.
+      if (!isConfigError(error)) throw error;
+      return users.update(withId(userId), placeholder);
+    });
+  }
+
+  return { applyLogin, isTakenInMigratedTable, forgetAddress };
 }

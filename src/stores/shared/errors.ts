@@ -22,6 +22,10 @@ const ERROR_SIGNATURES = {
     codes: ['42P01', '42703', 'ER_NO_SUCH_TABLE', 'ER_BAD_FIELD_ERROR', 'P2021', 'P2022'],
     message: /no such (table|column)|has no column named/,
   },
+  denied: {
+    codes: ['42501', '25006', 'ER_TABLEACCESS_DENIED_ERROR', 'ER_DBACCESS_DENIED_ERROR'],
+    message: /permission denied|command denied|read-?only/i,
+  },
   unfilled: {
     codes: ['23502', 'ER_NO_DEFAULT_FOR_FIELD', 'ER_BAD_NULL_ERROR', 'P2011'],
     message: /NOT NULL constraint failed/,

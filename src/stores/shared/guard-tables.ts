@@ -59,6 +59,7 @@ export function guardTables(tables: Tables): Tables {
     insert: guard(table.insert),
     insertWithNewId: guard(table.insertWithNewId),
     update: guard(table.update),
+    increment: guard(table.increment),
     delete: guard(table.delete),
   });
 
@@ -67,6 +68,8 @@ export function guardTables(tables: Tables): Tables {
     users: guardTable(tables.users),
     accounts: guardTable(tables.accounts),
     sessions: guardTable(tables.sessions),
+    challenges: tables.challenges && guardTable(tables.challenges),
+    passkeys: tables.passkeys && guardTable(tables.passkeys),
     touchMany: guard(tables.touchMany),
     deleteSessions: tables.deleteSessions && guard(tables.deleteSessions),
     async atomicInsert() {

@@ -27,9 +27,10 @@ const OURS: Layout = { provider: 'provider', subject: 'subject', isMigrated: fal
 const AUTH_JS: Layout = { provider: 'provider', subject: 'providerAccountId', isMigrated: true };
 const BETTER_AUTH: Layout = { provider: 'providerId', subject: 'accountId', isMigrated: true };
 
-const TYPE_NAMES = { text: 'text or a UUID', bigint: 'a 64-bit integer, for milliseconds' };
+const TYPE_NAMES = { text: 'text or a UUID', bigint: 'a 64-bit integer', json: 'JSON' };
 
 const UUID_LENGTH = 36;
+const HASH_LENGTH = 64;
 const OPTIONAL_USER_COLUMNS = [
   'email',
   'emailVerified',
@@ -43,7 +44,7 @@ const OPTIONAL_USER_COLUMNS = [
  * Returns the tables' layout. Throws an error that names the column if one is missing or unusable.
  */
 export function detectLayout(
-  { users, accounts, sessions }: Tables,
+  { users, accounts, sessions, challenges, passkeys }: Tables,
   { newUser }: StoreOptions,
 ): Layout {
   const layout = [AUTH_JS, BETTER_AUTH].find(({ subject }) => subject in accounts.columns) ?? OURS;
@@ -51,6 +52,17 @@ export function detectLayout(
   requireColumns(accounts, 'text', ['userId', layout.provider, layout.subject]);
   requireColumns(sessions, 'text', ['id', 'userId', 'userAgent']);
   requireColumns(sessions, 'bigint', ['lastSeenAt', 'createdAt', 'expiresAt']);
+  if (challenges) {
+    requireColumns(challenges, 'text', ['id']);
+    requireColumns(challenges, 'bigint', ['used', 'expiresAt']);
+    requireRoomForId(challenges, 'id', HASH_LENGTH);
+  }
+  if (passkeys) {
+    requireColumns(passkeys, 'text', ['id', 'userId', 'name']);
+    requireColumns(passkeys, 'json', ['credential']);
+    requireColumns(passkeys, 'bigint', ['counter', 'createdAt', 'lastUsedAt']);
+    requireRoomForId(passkeys, 'id', HASH_LENGTH);
+  }
   const hasOwnIds = users.columns.id?.hasDefault || newUser !== undefined;
   if (!hasOwnIds) requireRoomForId(users, 'id');
   const userIdLength = Math.min(users.columns.id?.maxLength ?? UUID_LENGTH, UUID_LENGTH);
@@ -83,13 +95,17 @@ function warnOfOtherSpellings({ name: table, columns }: Table): void {
   }
 }
 
-function requireColumns(table: Table, type: Column['type'] & ('text' | 'bigint'), names: string[]) {
+function requireColumns(
+  table: Table,
+  type: Column['type'] & keyof typeof TYPE_NAMES,
+  names: string[],
+) {
   for (const name of names) {
     const column = table.columns[name];
     if (column?.type === type) continue;
     const problem = column ? `\`${name}\` of another type` : `no column \`${name}\``;
     throw new ConfigError(
-      `The table \`${table.name}\` has ${problem}. It must be ${TYPE_NAMES[type]}. docs/database.md has the tables to paste; the session table of Auth.js or Better Auth will not do.`,
+      `The table \`${table.name}\` has ${problem}. It must be ${TYPE_NAMES[type]}. docs/database.md and docs/passwordless.md have the tables to paste; the session table of Auth.js or Better Auth will not do.`,
     );
   }
 }

@@ -25,7 +25,7 @@ export function createLinkByEmail(
   async function find(person: BasicUser): Promise<Row | undefined> {
     const email = linkingAddressOf(options, person);
     if (!email || storable(email) !== email) return undefined;
-    const candidates = await users.find([['email', 'any-case', email]], { limit: MAX_CANDIDATES });
+    const candidates = await users.find([['email', 'caseless', email]], { limit: MAX_CANDIDATES });
     // The database may also match accents, trailing spaces and letters that only look alike.
     const [row, ...others] = candidates.filter((candidate) => hasAddress(candidate, email));
     if (!row || others.length > 0 || candidates.length === MAX_CANDIDATES) return undefined;
@@ -39,8 +39,8 @@ export function createLinkByEmail(
     const userId = String(row.id);
     if (!rows.isVerified(row)) {
       // Whoever registered it may have a password, which works as long as the old library still runs.
-      for (const password of (await accounts.ofUser(userId)).passwords)
-        await accounts.remove(password);
+      for (const secret of (await accounts.ofUser(userId)).oldSecrets)
+        await accounts.remove(secret);
       await sessions.revoke(userId);
     }
     return accounts.claim(userId, person);

@@ -2,7 +2,7 @@ import { withTimeout } from '../../core/limits.js';
 import { warn } from '../../core/log.js';
 import type { Table, Where } from './table.js';
 
-// Deletes expired sessions. It scans the table in the order of the primary key, a page at a time.
+// Deletes expired sessions, or expired counters. It scans the table in the order of the primary key, a page at a time.
 // An index on `expiresAt` would find them sooner, but would have to be updated whenever a session
 // is extended.
 
@@ -19,14 +19,15 @@ const GRACE_MS = 1000;
  */
 const MAX_WAIT_MS = 100;
 
-export function createPruning(sessions: Table) {
+/** `failure` is the warning for a step that fails. */
+export function createPruning(table: Table, failure: string) {
   /** Prunes the page that follows the ID `after`. `next` is empty at the end of the table. */
   async function prunePage(after: string, cutoff: number) {
     const fromHere: Where = after ? [['id', '>', after]] : [];
-    const page = await sessions.find(fromHere, { orderBy: ['id', 'asc'], limit: PAGE_SIZE });
+    const page = await table.find(fromHere, { orderBy: ['id', 'asc'], limit: PAGE_SIZE });
     const last = String(page.at(-1)?.id);
     const pruned = page.some((row) => Number(row.expiresAt) <= cutoff)
-      ? await sessions.delete([...fromHere, ['id', '<=', last], ['expiresAt', '<=', cutoff]])
+      ? await table.delete([...fromHere, ['id', '<=', last], ['expiresAt', '<=', cutoff]])
       : 0;
     return { seen: page.length, pruned, next: page.length < PAGE_SIZE ? '' : last };
   }
@@ -48,11 +49,7 @@ export function createPruning(sessions: Table) {
     async stepIfDue(now: number): Promise<void> {
       if (now < dueAt) return;
       dueAt = now + STEP_INTERVAL_MS;
-      const finished = pruneNextPages(now).catch(() =>
-        warn(
-          'Sessions that have run out could not be removed. `sessions.prune()` throws the cause.',
-        ),
-      );
+      const finished = pruneNextPages(now).catch(() => warn(failure));
       await withTimeout(() => finished, MAX_WAIT_MS).catch(() => {});
     },
 

@@ -43,7 +43,10 @@ const wholeTimes = ({ lastSeenAt, expiresAt }: Omit<Touch, 'id'>) => ({
 
 export function createStoreSessions(tables: Tables): StoreSessions {
   const { sessions, dialect, deleteSessions } = tables;
-  const pruning = createPruning(sessions);
+  const pruning = createPruning(
+    sessions,
+    'Sessions that have run out could not be removed. `sessions.prune()` throws the cause.',
+  );
 
   async function touch(id: string, times: Omit<Touch, 'id'>): Promise<boolean> {
     if ((await sessions.update([['id', '=', id]], wholeTimes(times))) > 0) return true;

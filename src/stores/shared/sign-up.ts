@@ -15,6 +15,7 @@ import { textOf } from '../../json.js';
 import type { Accounts, Claim } from './accounts.js';
 import { reasonIf } from './errors.js';
 import { markSignUpPending } from './on-sign-up.js';
+import { assertMaySignUp } from './own-identities.js';
 import { pause } from './pause.js';
 import type { SignUpOptions } from './sign-up-options.js';
 import { type Row, type Tables, withId } from './table.js';
@@ -36,8 +37,11 @@ export function createSignUp(
   { newUser, onSignUp }: SignUpOptions,
 ) {
   const { users } = tables;
-  const ownColumnsFor = async (person: BasicUser) =>
-    rows.ownColumns((await newUser?.(person)) ?? {});
+
+  async function ownColumnsFor(person: BasicUser): Promise<Row> {
+    assertMaySignUp(person);
+    return rows.ownColumns((await newUser?.(person)) ?? {});
+  }
 
   /** If a unique index refuses the row, it tries again without the names and the picture. */
   async function insertUnfinished(person: BasicUser, own: Row): Promise<Inserted> {

@@ -16,7 +16,7 @@ export type Where = (
   | [column: string, operator: '=' | '>' | '<=', value: string | number]
   | [column: string, operator: 'in', values: string[]]
   /** Only for `find`. It matches at least the texts that differ only in the case of ASCII letters. */
-  | [column: string, operator: 'any-case', value: string]
+  | [column: string, operator: 'caseless', value: string]
 )[];
 
 export interface FindOptions {
@@ -49,6 +49,8 @@ export interface Table {
   insertWithNewId(row: Row, placeholders: Row & { id: string }): Promise<string>;
   /** Returns the number of rows. MySQL may count only those whose values have changed. */
   update(where: Where, values: Row): Promise<number>;
+  /** Adds `amount` to a column, and returns the number of rows. */
+  increment(where: Where, column: string, amount: number): Promise<number>;
   delete(where: Where): Promise<number>;
 }
 
@@ -58,6 +60,9 @@ export interface Tables {
   users: Table;
   accounts: Table;
   sessions: Table;
+  /** These two are needed only for e-mail codes and passkeys. */
+  challenges?: Table | undefined;
+  passkeys?: Table | undefined;
   /** The advice that ends the error about a missing table or column. */
   howToMigrate: string;
   /**

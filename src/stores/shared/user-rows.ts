@@ -5,6 +5,7 @@ import type { BasicUser, User } from '../../core/types.js';
 import { textOf } from '../../json.js';
 import type { Layout } from './layout.js';
 import type { StoreOptions } from './options.js';
+import { isKnownByAddress } from './own-identities.js';
 import { type Row, storable, type Table } from './table.js';
 
 // The endings of placeholder addresses. No mail can be delivered to `.invalid` (RFC 2606).
@@ -157,6 +158,10 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
     isUnfinished,
 
     isVerified,
+    noAddress: (): Row => ({
+      email: placeholderAddress(crypto.randomUUID(), NO_ADDRESS),
+      ...verifiedColumn(false),
+    }),
     ownColumns,
 
     /** Like `newRow`, but with a placeholder for the address, which `unique` tells from all others. */
@@ -178,7 +183,9 @@ export function createUserRows(table: Table, { isMigrated }: Layout, options: St
 
     changesTo(row: Row, person: BasicUser): LoginChanges {
       const stored: Row = { ...row, email: addressIn(row) };
-      const isKept = (name: string) => isMigrated && name !== 'identityProvider' && stored[name];
+      const isKept = (name: string) =>
+        stored[name] &&
+        (isMigrated ? name !== 'identityProvider' : name === 'email' && isKnownByAddress(person));
       const changes = Object.entries(profileColumns(person)).filter(
         ([name, value]) => value !== stored[name] && !isKept(name),
       );

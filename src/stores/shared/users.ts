@@ -52,9 +52,13 @@ export function createStoreUsers(
   const accounts = createAccounts(tables, layout, options);
   const rows = createUserRows(users, layout, options);
   const signUp = createSignUp(tables, { rows, accounts }, options);
-  const { applyLogin, isTakenInMigratedTable } = createApplyLogin(users, layout, { rows, signUp });
+  const { applyLogin, isTakenInMigratedTable, forgetAddress } = createApplyLogin(users, layout, {
+    rows,
+    signUp,
+  });
   const byEmail = createLinkByEmail({ users, rows, accounts, sessions }, options);
-  const identities = createIdentities(accounts);
+  const identities = createIdentities(accounts, tables.passkeys, forgetAddress);
+  const deleteUser = createDeleteUser(tables, accounts, sessions);
   assertConfig(
     !options.linkByEmail?.length || users.columns.email !== undefined,
     `\`linkByEmail\` needs a column \`email\` in the table \`${users.name}\`.`,
@@ -159,6 +163,7 @@ export function createStoreUsers(
     },
 
     listIdentities: identities.list,
+    renameIdentity: identities.rename,
     unlinkIdentity: identities.unlink,
 
     async setRoles(id, roles) {
@@ -167,6 +172,6 @@ export function createStoreUsers(
       return user !== undefined;
     },
 
-    deleteUser: createDeleteUser(tables, accounts, sessions),
+    deleteUser: (id) => identities.aroundDeletion(id, () => deleteUser(id)),
   };
 }

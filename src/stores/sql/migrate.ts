@@ -1,11 +1,21 @@
 import { sql } from 'kysely';
+import { lastLineOf } from '../../compat/prisma-error-text.js';
 import { ConfigError } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
 import { messageMatches, reasonIf } from '../shared/errors.js';
 import { withRetries } from '../shared/guard-tables.js';
 import type { SqlDatabase } from './database.js';
-import { formatOneStatements, snakeCase, TABLES } from './schema.js';
+import {
+  formatOneStatements,
+  PASSWORDLESS_TABLES,
+  passwordlessStatements,
+  snakeCase,
+  TABLES,
+} from './schema.js';
 
-const ALL_TABLES = [...Object.keys(TABLES), 'essentials_migrations'];
+const REQUIRED_TABLES = [...Object.keys(TABLES), 'essentials_migrations'];
+const OPTIONAL_TABLES = Object.keys(PASSWORDLESS_TABLES);
+const ALL_TABLES = [...REQUIRED_TABLES, ...OPTIONAL_TABLES];
 /**
  * The key of a PostgreSQL advisory lock. It is arbitrary, but must be the same in every release.
  */
@@ -18,7 +28,12 @@ const ADVISORY_LOCK = 7_202_611_845;
 export async function migrate(database: SqlDatabase): Promise<void> {
   if (!(await isUpToDate(database))) {
     await assertNoUsersInDefaultSchema(database);
-    await withRetries(() => createTables(database)).catch((cause) => {
+    await withRetries(() =>
+      createTables(database, (...args) => [
+        ...formatOneStatements(...args),
+        recordVersion(...args),
+      ]),
+    ).catch((cause) => {
       const missing = reasonIf('missing', cause);
       if (!missing) throw cause;
       throw new ConfigError(
@@ -29,6 +44,20 @@ export async function migrate(database: SqlDatabase): Promise<void> {
     if (!(await isUpToDate(database))) throw faultyDriverError('has not made the tables');
   }
   if (database.dialect === 'sqlite') await assertReturningWorks(database);
+  await addOptionalTables(database);
+}
+
+/**
+ * An app that has run without these must go on starting, so a failure throws only when one is used.
+ * They add no version, and so an earlier release sees no change.
+ */
+async function addOptionalTables(database: SqlDatabase): Promise<void> {
+  const found = await tablesIn(database, database.schema);
+  if (OPTIONAL_TABLES.every((name) => found.includes(name))) return;
+  await withRetries(() => createTables(database, passwordlessStatements)).catch((error) => {
+    if (reasonIf('denied', error)) return;
+    warn(`The tables for e-mail codes and passkeys could not be made (${lastLineOf(error)}).`);
+  });
 }
 
 const faultyDriverError = (problem: string) =>
@@ -62,7 +91,7 @@ async function tablesIn(database: SqlDatabase, schema: string | undefined): Prom
 
 async function isUpToDate(database: SqlDatabase): Promise<boolean> {
   const found = await tablesIn(database, database.schema);
-  if (ALL_TABLES.some((name) => !found.includes(name))) return false;
+  if (REQUIRED_TABLES.some((name) => !found.includes(name))) return false;
   const versions = await database.query((db) =>
     db.selectFrom('essentials_migrations').selectAll().where('version', '=', 1).execute(),
   );
@@ -86,10 +115,13 @@ async function assertNoUsersInDefaultSchema(database: SqlDatabase): Promise<void
   );
 }
 
-function createTables({ dialect, schema, write }: SqlDatabase): Promise<void> {
+function createTables(
+  { dialect, schema, write }: SqlDatabase,
+  statementsFor: (dialect: SqlDatabase['dialect'], prefix: string) => string[],
+): Promise<void> {
   return write(async (db) => {
     const prefix = schema === undefined ? '' : `${sql.id(schema).compile(db).sql}.`;
-    const statements = [...formatOneStatements(dialect, prefix), recordVersion(dialect, prefix)];
+    const statements = statementsFor(dialect, prefix);
     if (dialect === 'postgres') {
       // Two concurrent `create table if not exists` can fail on PostgreSQL. A `do` block is one
       // transaction, so it keeps the lock until it ends.

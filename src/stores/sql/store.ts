@@ -1,4 +1,6 @@
+import type { ChallengeStore } from '../../common/challenges.js';
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
+import type { PasskeyStore } from '../../features/passkeys/types.js';
 import type { StoreSessions } from '../shared/sessions.js';
 import { SIGN_UP_OPTIONS, type StandardSignUpOptions } from '../shared/sign-up-options.js';
 import { createStore } from '../shared/store.js';
@@ -11,6 +13,9 @@ import { adaptKyselyTables } from './tables.js';
 export interface SqlStore {
   users: StoreUsers;
   sessions: StoreSessions;
+  /** For `emailVerifier` and `passkeyVerifier`. */
+  challenges?: ChallengeStore;
+  passkeys?: PasskeyStore;
   /** Makes or updates the `essentials_*` tables. Safe to run twice, and from two instances at once. */
   migrate: () => Promise<void>;
 }

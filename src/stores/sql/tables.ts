@@ -4,7 +4,7 @@ import { normalizeName, type Row, type Table, type Tables, type Where } from '..
 import { timesAsCaseExpressions, touchesAsTable } from '../shared/touch-sql.js';
 import type { SqlDatabase } from './database.js';
 import type { UntypedKysely } from './runner.js';
-import { snakeCase, TABLES } from './schema.js';
+import { PASSWORDLESS_TABLES, snakeCase, TABLES } from './schema.js';
 
 // Every statement is made with Kysely's query builder, and none is raw SQL. Some drivers return
 // rows only for a built query, and `withSchema` does not apply to raw SQL.
@@ -12,6 +12,7 @@ import { snakeCase, TABLES } from './schema.js';
 const USERS = 'essentials_users';
 const IDENTITIES = 'essentials_identities';
 const SESSIONS = 'essentials_sessions';
+const ALL_TABLES = { ...TABLES, ...PASSWORDLESS_TABLES };
 
 /**
  * Puts the table's name before each column. Otherwise SQLite reads an unknown column as a string.
@@ -22,7 +23,7 @@ const kyselyCondition = (table: string, where: Where) =>
       sql`1 = 1`,
       ...where.map(([name, operator, value]) => {
         const column = sql.id(table, snakeCase(name));
-        if (operator === 'any-case') return sql`lower(${column}) = lower(${value})`;
+        if (operator === 'caseless') return sql`lower(${column}) = lower(${value})`;
         const operand = operator === 'in' ? sql`(${sql.join(value)})` : sql.val(value);
         return sql`${column} ${sql.raw(operator)} ${operand}`;
       }),
@@ -31,7 +32,12 @@ const kyselyCondition = (table: string, where: Where) =>
   )}`;
 
 const toColumns = (row: Row): Row =>
-  Object.fromEntries(Object.entries(row).map(([name, value]) => [snakeCase(name), value]));
+  Object.fromEntries(
+    Object.entries(row).map(([name, value]) => [
+      snakeCase(name),
+      name === 'credential' ? JSON.stringify(value) : value,
+    ]),
+  );
 
 /** The user table has no defaults in the database, so they are added here. */
 const toUserColumns = (user: Row): Row =>
@@ -47,20 +53,31 @@ const onlyColumn = (rows: Row[]): string[] => rows.flatMap(Object.values).map(St
 
 function adaptKyselyTable(
   { dialect, query, write }: SqlDatabase,
-  table: keyof typeof TABLES,
+  table: keyof typeof ALL_TABLES,
 ): Table {
-  const columns = TABLES[table];
+  const columns = ALL_TABLES[table];
   // Every column that is read becomes a field of the user, and `createdAt` is not meant to be one.
   const names = Object.keys(columns).filter((name) => table !== USERS || name !== 'createdAt');
   const selection = names.map((name) => `${table}.${snakeCase(name)}`);
   const one = sql`1`.as('one');
   // A session's update only moves its times. If it is lost, the next one writes newer times anyway.
-  const update = table === SESSIONS ? query : write;
+  const runUpdate = table === SESSIONS ? query : write;
 
   async function insert(row: Row): Promise<void> {
     const values = table === USERS ? toUserColumns(row) : toColumns(row);
     await write((db) => db.insertInto(table).values(values).execute());
   }
+
+  // Not every driver for PostgreSQL or SQLite reports a count, so the returned rows are counted.
+  const update: Table['update'] = (where, values) =>
+    runUpdate(async (db) => {
+      const statement = db
+        .updateTable(table)
+        .set(toColumns(values))
+        .where(kyselyCondition(table, where));
+      if (dialect === 'mysql') return Number((await statement.executeTakeFirst()).numUpdatedRows);
+      return (await statement.returning(one).execute()).length;
+    });
 
   return {
     name: table,
@@ -81,16 +98,9 @@ function adaptKyselyTable(
       return id;
     },
 
-    // Not every driver for PostgreSQL or SQLite reports a count, so the returned rows are counted.
-    update: (where, values) =>
-      update(async (db) => {
-        const statement = db
-          .updateTable(table)
-          .set(toColumns(values))
-          .where(kyselyCondition(table, where));
-        if (dialect === 'mysql') return Number((await statement.executeTakeFirst()).numUpdatedRows);
-        return (await statement.returning(one).execute()).length;
-      }),
+    update,
+    increment: (where, name, amount) =>
+      update(where, { [name]: sql`${sql.id(table, snakeCase(name))} + ${amount}` }),
 
     delete: (where) =>
       write(async (db) => {
@@ -166,7 +176,10 @@ export function adaptKyselyTables(database: SqlDatabase): Tables {
     users: adaptKyselyTable(database, USERS),
     accounts: adaptKyselyTable(database, IDENTITIES),
     sessions: adaptKyselyTable(database, SESSIONS),
-    howToMigrate: "Call the store's migrate() at start-up.",
+    challenges: adaptKyselyTable(database, 'essentials_challenges'),
+    passkeys: adaptKyselyTable(database, 'essentials_passkeys'),
+    howToMigrate:
+      "Call the store's migrate() at start-up, once with a role that may create tables.",
     hasCascadingKeys: true,
     storesAnyText: dialect !== 'mysql',
     touchMany: async (touches) =>

@@ -35,8 +35,10 @@ test("migrate runs twice and from several instances at once, beside the app's ow
   expect(await sqlStore(db).users.getUser(id)).toMatchObject({ id });
   expect(await migrator.migrateToLatest()).toEqual({ results: [] });
   expect((await db.introspection.getTables()).map(({ name }) => name).sort()).toEqual([
+    'essentials_challenges',
     'essentials_identities',
     'essentials_migrations',
+    'essentials_passkeys',
     'essentials_sessions',
     'essentials_users',
     'users',

@@ -1,0 +1,3 @@
+export type { ChallengeStore } from '../../common/challenges.js';
+export type { EmailLimits, EmailOptions } from './options.js';
+export { emailVerifier } from './verifier.js';
