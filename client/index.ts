@@ -1,5 +1,6 @@
 export { type AuthStore, type AuthStoreOptions, createAuthStore } from './auth-store/auth-store.js';
 export type { AuthState } from './auth-store/types.js';
+export { sendEmailCode, signInWithEmailCode } from './email/email-code.js';
 export { type AuthLinkOptions, authLink } from './link/auth-link.js';
 export { needsRecentLogin } from './recent-login.js';
 export { SignInError, type SignInErrorCode } from './redirect/error.js';

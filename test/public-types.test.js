@@ -12,7 +12,7 @@ const PASSED_IN = [
   ['NodeResponse.end', 'NodeResponse.getHeader', 'NodeResponse.setHeader'],
   ['TokenStorage.getItem', 'TokenStorage.removeItem', 'TokenStorage.setItem'],
   // The app's tRPC client.
-  ['Mutation.mutate', 'login.mutate', 'logout.mutate', 'me.query', 'refresh.mutate'],
+  ['Mutation.mutate', 'link.mutate', 'login.mutate', 'logout.mutate', 'me.query', 'refresh.mutate'],
   // The arguments of `testContext` and `checkStore`.
   ['auth.createContext', 'users.deleteUser'],
 ].flat();

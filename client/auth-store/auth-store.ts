@@ -2,7 +2,7 @@ import type { Method, User } from '../../src/core/types.js';
 import { packageError, warnOfUnknownOptions } from '../errors.js';
 import { createObserved } from '../observed.js';
 import { internalsOf, type TokenStore } from '../session/token-store.js';
-import { createActions } from './actions.js';
+import { type Calls, createActions } from './actions.js';
 import { type CurrentUser, createCurrentUser, hasSameJson, LOADING } from './current-user.js';
 import { ownerOfPage } from './owner.js';
 import { createRedirectFlow, type RedirectFlow } from './redirect.js';
@@ -41,6 +41,8 @@ export interface AuthStoreInternals {
   currentUser: CurrentUser;
   redirect: RedirectFlow;
   actions: AuthActions;
+  calls: Calls;
+  options: AuthStoreOptions;
   initialUser: User | null | undefined;
 }
 
@@ -124,7 +126,14 @@ export function createAuthStore(options: AuthStoreOptions): AuthStore {
     refresh: calls.refresh,
     signIn: redirect.signIn,
   };
-  const internals: AuthStoreInternals = { currentUser, redirect, actions, initialUser };
+  const internals: AuthStoreInternals = {
+    currentUser,
+    redirect,
+    actions,
+    calls,
+    options,
+    initialUser,
+  };
   const store = { get: state.get, subscribe, ready, ...actions, [INTERNALS]: internals };
   return store;
 }

@@ -19,7 +19,7 @@ import {
   useState,
   useSyncExternalStore,
 } from 'react';
-import { authInternalsOf, createAuthStore } from '../auth-store/auth-store.js';
+import { type AuthStore, authInternalsOf, createAuthStore } from '../auth-store/auth-store.js';
 import { hasSameJson, type OwnerEvent, statusOf } from '../auth-store/current-user.js';
 import { NOBODY, ownerOfPage, UNKNOWN_USER } from '../auth-store/owner.js';
 import type { AuthActions, AuthState } from '../auth-store/types.js';
@@ -38,7 +38,7 @@ import type { AppUser } from './types.js';
 /** What `useAuth` returns. */
 export type UseAuthResult = AuthState<AppUser> & AuthActions<AppUser>;
 
-const AuthContext = createContext<UseAuthResult | null>(null);
+const AuthContext = createContext<{ result: UseAuthResult; store: AuthStore } | null>(null);
 
 /**
  * Tracks who is signed in, and keeps everybody else's data out of the query cache. It goes inside
@@ -85,7 +85,10 @@ export function AuthProvider(props: ProviderProps): ReactElement {
   });
 
   // A change of user empties the cache, so readers render again even if the status stays `loading`.
-  const value = useMemo(() => ({ ...state, ...actions }), [state, actions, userChangeCount]);
+  const value = useMemo(
+    () => ({ result: { ...state, ...actions }, store }),
+    [state, actions, store, userChangeCount],
+  );
   return createElement(
     AuthContext.Provider,
     { value },
@@ -234,6 +237,10 @@ function setUp(
  * const { status, user, logout } = useAuth();
  */
 export function useAuth(): UseAuthResult {
+  return useAuthContext().result;
+}
+
+export function useAuthContext(): { result: UseAuthResult; store: AuthStore } {
   const auth = useContext(AuthContext);
   if (!auth) throw packageError('put an <AuthProvider> above this component.');
   return auth;

@@ -13,7 +13,7 @@ import type { SessionState } from './machine.js';
 import { createPendingLogouts, type PendingLogouts } from './pending-logouts.js';
 import { type ClientSession, createClientSession, randomId } from './session.js';
 import { createSignInAttempts, type SignInAttempts } from './sign-in-attempts.js';
-import { guardStorage, type TokenStorage } from './storage.js';
+import { createEntry, type Entry, guardStorage, type TokenStorage } from './storage.js';
 import { readSession, type Stored } from './stored.js';
 
 /** Options of `createTokenStore`. */
@@ -49,6 +49,8 @@ export interface TokenStoreInternals {
   readonly session: ClientSession;
   readonly pendingLogouts: PendingLogouts;
   readonly signInAttempts: SignInAttempts;
+  /** Makes a further entry in the storage, whose key starts with the token's. */
+  readonly newEntry: (name: string) => Entry;
   readonly cookieName: string;
   /** Prints each message once. */
   readonly warn: (message: string) => void;
@@ -99,6 +101,7 @@ export function createTokenStore({
     session,
     pendingLogouts,
     signInAttempts: createSignInAttempts(guarded, key),
+    newEntry: (name) => createEntry(guarded, `${key}.${name}`),
     cookieName,
     warn,
     socketListeners: new Set(),

@@ -1,0 +1,1 @@
+export { addPasskey, signInWithPasskey } from './passkeys.js';
