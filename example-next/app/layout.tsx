@@ -3,6 +3,7 @@ import { Shell } from '@/components/shell';
 import { SignIn } from '@/components/sign-in';
 import { currentUser, providerButtons } from '@/server/auth';
 import { demo } from '@/server/demo';
+import { mail } from '@/server/mail';
 import { cookieMode, googleClientId } from '@/server/settings';
 import { Providers } from './providers';
 import './styles.css';
@@ -15,7 +16,12 @@ export default async function Layout({ children }: { children: ReactNode }) {
   // If the database is down, the browser takes over and keeps asking.
   const user = cookieMode ? await currentUser().catch(() => undefined) : undefined;
   const signIn = (
-    <SignIn providers={providerButtons} isDemo={demo !== null} googleClientId={googleClientId} />
+    <SignIn
+      providers={providerButtons}
+      isDemo={demo !== null}
+      googleClientId={googleClientId}
+      mail={mail}
+    />
   );
   return (
     <html lang="en">

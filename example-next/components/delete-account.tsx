@@ -2,10 +2,9 @@
 
 import { useMutation } from '@tanstack/react-query';
 import { useTRPC } from '@/app/providers';
-import { Failure, useConfirmation } from './confirmation';
-import type { Provider } from './provider-button';
+import { Failure, type Offered, useConfirmation } from './confirmation';
 
-export function DeleteAccount({ providers }: { providers: Provider[] }) {
+export function DeleteAccount(offered: Offered) {
   const [step, ask] = useConfirmation();
   // The link signs the user out. The next user must not come back to this step.
   const remove = useMutation(
@@ -36,7 +35,7 @@ export function DeleteAccount({ providers }: { providers: Provider[] }) {
           </button>
         )}
       </div>
-      {step === 'delete' && <Failure error={remove.error} providers={providers} />}
+      {step === 'delete' && <Failure error={remove.error} {...offered} />}
     </section>
   );
 }

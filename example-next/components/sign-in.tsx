@@ -1,11 +1,18 @@
 'use client';
 
 import { GoogleSignInButton, useAuth } from 'trpc-essentials/react';
+import { EmailCode, type Mail } from './email-code';
 import { Alert } from './feedback';
+import { PasskeyButton } from './passkey-button';
 import { type Provider, ProviderButton } from './provider-button';
 
-export function SignIn(props: { providers: Provider[]; isDemo: boolean; googleClientId?: string }) {
-  const { providers, isDemo } = props;
+export function SignIn(props: {
+  providers: Provider[];
+  isDemo: boolean;
+  googleClientId?: string;
+  mail: Mail;
+}) {
+  const { providers, isDemo, mail } = props;
   const { expired, signInError } = useAuth();
   // With a secret, Google has a redirect like the others. Without, it has its own button.
   const googleClientId = providers.some(({ name }) => name === 'google')
@@ -31,7 +38,9 @@ export function SignIn(props: { providers: Provider[]; isDemo: boolean; googleCl
           Continue with {provider.label}
         </ProviderButton>
       ))}
-      {!googleClientId && providers.length === 0 && (
+      {mail !== 'off' && <EmailCode hasDemoInbox={mail === 'demo'} />}
+      <PasskeyButton />
+      {!googleClientId && providers.length === 0 && mail === 'off' && (
         <Alert>Sign-in is not set up. Set a provider's variables, as .env.example shows.</Alert>
       )}
     </section>

@@ -1,13 +1,17 @@
 'use client';
 
 import { useMutation, useQuery } from '@tanstack/react-query';
-import { useAuth } from 'trpc-essentials/react';
+import { useAuth, usePasskeys } from 'trpc-essentials/react';
 import { useTRPC } from '@/app/providers';
-import { Failure, useConfirmation } from './confirmation';
+import { Failure, type Offered, useConfirmation } from './confirmation';
 import { List } from './feedback';
-import { type Provider, ProviderButton } from './provider-button';
+import { ProviderButton } from './provider-button';
 
-export function WaysIn({ providers }: { providers: Provider[] }) {
+const OWN_LABELS: Record<string, string> = { email: 'E-mail code', passkey: 'Passkey' };
+
+export function WaysIn(offered: Offered) {
+  const { providers } = offered;
+  const passkeys = usePasskeys();
   const { account } = useTRPC();
   const { signInError } = useAuth();
   const [step, ask] = useConfirmation();
@@ -15,7 +19,11 @@ export function WaysIn({ providers }: { providers: Provider[] }) {
   const unlink = useMutation(
     account.unlink.mutationOptions({ onSuccess: () => identities.refetch().then(() => ask(null)) }),
   );
-  const labelOf = (name: string) => providers.find((one) => one.name === name)?.label ?? name;
+  const labelOf = (name: string) =>
+    providers.find((one) => one.name === name)?.label ?? OWN_LABELS[name] ?? name;
+  const rename = useMutation(
+    account.rename.mutationOptions({ onSuccess: () => identities.refetch() }),
+  );
   const unlinked = providers.filter(({ name }) =>
     identities.data?.every(({ identityProvider }) => identityProvider !== name),
   );
@@ -24,9 +32,22 @@ export function WaysIn({ providers }: { providers: Provider[] }) {
     <section className="card" aria-label="Ways to sign in">
       <h2>Ways to sign in</h2>
       <List query={identities}>
-        {({ id, identityProvider }) => (
+        {({ id, identityProvider, email, name }) => (
           <>
-            <span className="grow">{labelOf(identityProvider)}</span>
+            <span className={name === undefined ? 'grow' : undefined}>
+              {labelOf(identityProvider)}
+              {email && <small>{email}</small>}
+            </span>
+            {name !== undefined && (
+              <input
+                className="grow"
+                aria-label="Name of the passkey"
+                placeholder="Give it a name"
+                maxLength={100}
+                defaultValue={name ?? ''}
+                onBlur={({ target }) => rename.mutate({ id, name: target.value })}
+              />
+            )}
             {identities.data?.length === 1 && <span className="badge">your only one</span>}
             {identities.data?.length !== 1 && step !== id && (
               <button type="button" onClick={() => ask(id)}>
@@ -47,8 +68,18 @@ export function WaysIn({ providers }: { providers: Provider[] }) {
             Link {provider.label}
           </ProviderButton>
         ))}
+        {passkeys.status !== 'unsupported' && (
+          <button
+            type="button"
+            disabled={passkeys.status === 'waiting'}
+            onClick={() => passkeys.add().then(() => identities.refetch())}
+          >
+            Add a passkey
+          </button>
+        )}
       </div>
-      <Failure error={unlink.error ?? signInError} providers={providers} />
+      {passkeys.status === 'cancelled' && <p className="quiet">No passkey was added.</p>}
+      <Failure error={passkeys.error ?? rename.error ?? unlink.error ?? signInError} {...offered} />
     </section>
   );
 }

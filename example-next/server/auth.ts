@@ -1,15 +1,29 @@
 import { createAuth } from 'trpc-essentials';
+import { emailVerifier } from 'trpc-essentials/email';
 import { withNext } from 'trpc-essentials/next';
+import { passkeyVerifier } from 'trpc-essentials/passkeys';
 import { store, users } from './db';
 import { demo } from './demo';
+import { sendCode } from './mail';
 import { google, realProviders } from './providers';
 import { appOrigins, cookieMode, googleClientId } from './settings';
 
 const providers = demo?.providers ?? realProviders;
 const verifiers = providers.map(({ verifier }) => verifier);
-// Google's own button needs no secret. `createAuth` needs a verifier, even before any is set up.
-if (!verifiers.includes(google) && (googleClientId || verifiers.length === 0))
-  verifiers.push(google);
+// Google's own button needs no secret.
+if (googleClientId && !verifiers.includes(google)) verifiers.push(google);
+
+const { challenges, passkeys } = store;
+if (sendCode) verifiers.push(emailVerifier({ challenges, send: sendCode }));
+verifiers.push(
+  passkeyVerifier({
+    challenges,
+    passkeys,
+    rpName: 'Notes',
+    rpId: () => new URL(appOrigins()[0]).hostname,
+    origins: () => appOrigins().slice(0, 1),
+  }),
+);
 
 /** What the page needs of each provider, for its button. */
 export const providerButtons = providers.map(({ label, verifier }) => ({

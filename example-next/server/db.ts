@@ -26,7 +26,7 @@ shared.db ??= new Kysely<Tables>({ dialect: dialect() });
 export const db = shared.db;
 export const store = sqlStore(db, {
   // Only verifiers whose addresses you trust. Delete the demo's with it.
-  linkByEmail: ['google', 'demo', 'second-demo'],
+  linkByEmail: ['email', 'google', 'demo', 'second-demo'],
   newUser: ({ identityProvider, subject }) => ({
     roles: identityProvider === 'demo' && subject === 'admin' ? ['admin'] : [],
   }),

@@ -11,8 +11,10 @@ const PEOPLE = ['Member', 'Guest', 'Admin'].map((kind) => ({
   email_verified: true,
 }));
 
+type Mail = { to: string; code: string };
+
 async function startDemo() {
-  const shared = globalThis as { demoProvider?: Promise<TestProvider> };
+  const shared = globalThis as { demoProvider?: Promise<TestProvider>; demoMail?: Mail };
   shared.demoProvider ??= startTestProvider({ people: PEOPLE });
   const { issuer, clientId, clientSecret, mint } = await shared.demoProvider;
   const named = (name: string) => oidcVerifier({ name, issuer, clientIds: clientId, clientSecret });
@@ -23,6 +25,14 @@ async function startDemo() {
       { label: 'Demo', verifier: named('demo') },
       { label: 'Second demo', verifier: named('second-demo') },
     ],
+
+    /** Stands in for a mail server, and keeps only the newest mail. */
+    inbox: {
+      add(mail: Mail) {
+        shared.demoMail = mail;
+      },
+      newest: () => shared.demoMail ?? null,
+    },
 
     /** Signs an ID token such as a provider's SDK would give, for the Postman collection. */
     async tokenFor(sub: unknown) {

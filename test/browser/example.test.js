@@ -2,7 +2,8 @@ import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { jwtVerify } from 'jose';
 import Database from 'libsql';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { SMTPServer } from 'smtp-server';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { answerGoogleScript, useBrowser } from '../support/browser.js';
 import { pack } from '../support/consumer.js';
 import { freePort, postgresUrl, scratchDirectory } from '../support/database.js';
@@ -57,6 +58,43 @@ async function signIn(url, person = 'Member', options = {}) {
   // In cookie mode the server has rendered that, and the page may not be live yet.
   await page.getByTestId('expiry').filter({ hasText: ':' }).waitFor();
   return { page, ...profile };
+}
+
+/** Returns the server's URL, and the mails that it gets. */
+async function startSmtpServer() {
+  const mails = [];
+  const server = new SMTPServer({
+    disabledCommands: ['AUTH', 'STARTTLS'],
+    disableReverseLookup: true,
+    async onData(stream, { envelope }, done) {
+      mails.push({
+        to: envelope.rcptTo.map(({ address }) => address),
+        text: (await stream.toArray()).join(''),
+      });
+      done();
+    },
+  });
+  const port = await freePort();
+  await new Promise((resolve) => server.listen(port, '127.0.0.1', resolve));
+  onTestFinished(() => new Promise((resolve) => server.close(resolve)));
+  return { url: `smtp://127.0.0.1:${port}`, mails };
+}
+
+/** Returns the function that says whether its user passes its check. */
+async function addAuthenticator(context, page) {
+  const devtools = await context.newCDPSession(page);
+  await devtools.send('WebAuthn.enable');
+  const device = await devtools.send('WebAuthn.addVirtualAuthenticator', {
+    options: {
+      protocol: 'ctap2',
+      transport: 'internal',
+      hasResidentKey: true,
+      hasUserVerification: true,
+      isUserVerified: true,
+    },
+  });
+  return (isUserVerified) =>
+    devtools.send('WebAuthn.setUserVerified', { ...device, isUserVerified });
 }
 
 async function addNote(page, text) {
@@ -212,6 +250,60 @@ describe.each([
     );
   });
 
+  test('a mailed code signs in, and a passkey then does by autofill and by its button', async () => {
+    const smtp = await startSmtpServer();
+    const clock = createServerClock();
+    const { url } = await startExample({ ...settings, ...clock.env, SMTP_URL: smtp.url });
+    const { open, context, errors } = await newProfile();
+    const page = await open(url);
+    const setUserVerified = await addAuthenticator(context, page);
+    await page.getByText('Notes written so far').waitFor();
+    await page.getByLabel('E-mail address').fill('Ann@Example.com');
+    await button(page, 'Send code').click();
+    await page.getByText('on its way to ann@example.com').waitFor();
+    await page.reload();
+    expect(smtp.mails).toMatchObject([{ to: ['ann@example.com'] }]);
+    const [, first, second] = /Your code is (\d{4})(\d{4})/.exec(smtp.mails[0].text);
+    await page.getByLabel('Code').fill(`${first} ${second}`);
+    await button(page, 'Check code').click();
+    await page.getByText('Welcome to Notes').waitFor();
+
+    await page.getByRole('link', { name: 'Settings' }).click();
+    await button(page, 'Add a passkey').click();
+    await page.getByLabel('Name of the passkey').fill('Laptop');
+    await button(page, 'Add a passkey').click();
+    await page.getByText('has a passkey for your account already').waitFor();
+
+    // The virtual authenticator picks its passkey as soon as autofill offers it.
+    const byAutofill = page.waitForResponse(/auth\.login/);
+    await button(page, 'Sign out').click();
+    await byAutofill;
+    await expect.poll(() => page.getByLabel('Name of the passkey').inputValue()).toBe('Laptop');
+
+    await page.evaluate(() => {
+      PublicKeyCredential.isConditionalMediationAvailable = async () => false;
+    });
+    await button(page, 'Sign out').click();
+    await setUserVerified(false);
+    await button(page, 'Sign in with a passkey').click();
+    await page.getByText('No passkey was used').waitFor();
+    await setUserVerified(true);
+    await button(page, 'Sign in with a passkey').click();
+
+    await button(page, 'Remove').nth(1).click();
+    clock.advance(10 * 60_000);
+    await button(page, 'Yes, remove it').click();
+    await button(page, 'Confirm with a passkey').waitFor();
+    await button(page, 'Confirm with a passkey').click();
+    await page.getByText('Now press that button again').waitFor();
+    await button(page, 'Yes, remove it').click();
+    await page.getByText('your only one').waitFor();
+    await button(page, 'Sign out').click();
+    await button(page, 'Sign in with a passkey').click();
+    await page.getByText('That passkey is not known here').waitFor();
+    expect(errors.filter((error) => !/status of 40[13]/.test(error))).toEqual([]);
+  });
+
   test('a revoked session is told so, and an outage signs nobody out', async () => {
     const { url } = await startExample(settings);
     const [phone, laptop] = [await signIn(url), await signIn(url)];
@@ -295,6 +387,7 @@ test.each([undefined, 'true', '1'])(
     expect((await fetch(`${url}/api/demo-token?person=admin`, { method: 'POST' })).status).toBe(
       404,
     );
+    expect((await fetch(`${url}/api/demo-inbox`)).status).toBe(404);
     await (await (await newProfile()).open(url)).getByText('Sign-in is not set up').waitFor();
   },
 );
@@ -352,5 +445,12 @@ test('with no configuration, the dev server signs in with a secret that .env.loc
   );
   const token = await page.evaluate(() => localStorage.getItem('trpc-essentials.token'));
   expect((await jwtVerify(token, Buffer.from(secret))).payload.email).toBe('member@example.com');
+
+  await button(page, 'Sign out').click();
+  await page.getByLabel('E-mail address').fill('member@example.com');
+  await button(page, 'Send code').click();
+  await page.getByLabel('Code').fill(await page.locator('.notice code').innerText());
+  await button(page, 'Check code').click();
+  await button(page, 'Delete: It works').waitFor();
   expect(errors).toEqual([]);
 });

@@ -1,6 +1,7 @@
 import { DeleteAccount } from '@/components/delete-account';
 import { WaysIn } from '@/components/ways-in';
 import { providerButtons } from '@/server/auth';
+import { mail } from '@/server/mail';
 import { Prefetch } from '@/server/prefetch';
 
 export default function Settings() {
@@ -10,8 +11,8 @@ export default function Settings() {
     >
       <div className="stack settings">
         <h1>Settings</h1>
-        <WaysIn providers={providerButtons} />
-        <DeleteAccount providers={providerButtons} />
+        <WaysIn providers={providerButtons} mail={mail} />
+        <DeleteAccount providers={providerButtons} mail={mail} />
       </div>
     </Prefetch>
   );
