@@ -139,6 +139,7 @@ test('a first login whose connection is lost at any statement still gets its `on
 
 describe.each(['auth', 'better-auth'])("`linkByEmail` on create-t3-app's tables for %s", (kind) => {
   const verified = kind === 'auth' ? new Date() : true;
+  const oldSecret = kind === 'auth' ? 'passkey' : 'credential';
   const user = { id: 'old', email: 'ann@example.com' };
 
   async function start() {
@@ -159,9 +160,9 @@ describe.each(['auth', 'better-auth'])("`linkByEmail` on create-t3-app's tables 
     expect([await codeOf(logIn()), await users.findUser(person())]).toEqual(['CONFLICT', null]);
   });
 
-  test('opens a user with only a password, which stops working, and ends their sessions', async () => {
+  test('opens a user with only a password or an old passkey, which stops working, and ends their sessions', async () => {
     const { addUser, logIn, users, sessions, db, tables } = await start();
-    await addUser(user, 'credential', 'old');
+    await addUser(user, oldSecret, 'old');
     await sessions.create(session({ userId: 'old' }));
     expect(await users.listIdentities('old')).toEqual([]);
     expect((await logIn()).user.id).toBe('old');
@@ -172,12 +173,21 @@ describe.each(['auth', 'better-auth'])("`linkByEmail` on create-t3-app's tables 
     expect((await users.getUser('old')).emailVerified).toBeTruthy();
   });
 
-  test('a password is no way in, and the whole contract holds with `onSignUp`', async () => {
+  test('an unlinked address leaves a column that requires one', async () => {
+    const { users, logIn } = await start();
+    const { id } = (await logIn({ identityProvider: 'email', subject: user.email })).user;
+    const [identity] = await users.listIdentities(id);
+    await users.linkIdentity(id, person());
+    await users.unlinkIdentity(id, identity.id, ['google']);
+    expect((await users.getUser(id)).email).toBeNull();
+  });
+
+  test('neither of those is a way in, and the whole contract holds with `onSignUp`', async () => {
     const { addUser, users, usersWith } = await start();
-    await addUser(user, 'credential', 'old');
+    await addUser(user, oldSecret, 'old');
     await users.linkIdentity('old', person());
     const [{ id }] = await users.listIdentities('old');
-    expect(await users.unlinkIdentity('old', id, ['google', 'credential'])).toBe('last');
+    expect(await users.unlinkIdentity('old', id, ['google', oldSecret])).toBe('last');
     await checkStore({ users: usersWith({ onSignUp() {} }) });
   });
 });

@@ -51,7 +51,7 @@ test.each([
   ],
   [
     'all of /client and /react',
-    20 * 1024,
+    22 * 1024,
     "export * from 'trpc-essentials/client'; export * from 'trpc-essentials/react';",
   ],
 ])(
@@ -63,7 +63,8 @@ test.each([
     const size = gzipSync(outputFiles[0].contents).length;
     console.info(`${name}: ${size} bytes`);
     expect(size).toBeLessThanOrEqual(limit);
-    const allowed = /^<stdin>$|trpc-essentials\/dist\/(client\/|src\/(protocol|json)\.js$)/;
+    const allowed =
+      /^<stdin>$|trpc-essentials\/dist\/(client\/|src\/((passwordless-)?protocol|json)\.js$)/;
     expect(Object.keys(metafile.inputs).filter((input) => !allowed.test(input))).toEqual([]);
   },
 );
@@ -116,7 +117,13 @@ describe('a consumer', () => {
       ...'eventsource fastify kysely libsql next pg rate-limiter-flexible react superjson vitest ws'.split(
         ' ',
       ),
-      ...['@hono/trpc-server', 'hono', 'trpc-to-openapi', '@opentelemetry/api'],
+      ...[
+        '@hono/trpc-server',
+        'hono',
+        'trpc-to-openapi',
+        '@opentelemetry/api',
+        '@simplewebauthn/server',
+      ],
     );
     await install(
       cwd,

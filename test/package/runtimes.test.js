@@ -3,17 +3,19 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { decodeJwt, SignJWT } from 'jose';
-import { createTokenStore } from 'trpc-essentials/client';
+import { createTokenStore, sendEmailCode, signInWithEmailCode } from 'trpc-essentials/client';
+import { addPasskey, signInWithPasskey } from 'trpc-essentials/passkeys/client';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SECRET } from '../support/app.js';
+import { plugInAuthenticator } from '../support/authenticator.js';
 import { browserFetch, codeOf, connect, request } from '../support/clients.js';
-import { createProject, install, pack } from '../support/consumer.js';
+import { asDeveloped, createProject, install, pack } from '../support/consumer.js';
 import { freePort } from '../support/database.js';
 import { NEWEST_NODE, startServer, tool } from '../support/processes.js';
 import { now, testProvider } from '../support/provider.js';
 
 const { cwd, remove } = createProject();
-beforeAll(async () => install(cwd, await pack()));
+beforeAll(async () => install(cwd, await pack(), ...asDeveloped('@simplewebauthn/server')));
 afterAll(remove);
 
 const minify = (entry, outfile, options) =>
@@ -28,13 +30,19 @@ const minify = (entry, outfile, options) =>
   });
 
 /** The bundle gets what Wrangler would give it, and no Node API unless the date brings them. */
-const workerd = (compatibilityDate) => async (port) => {
-  const conditions = ['workerd', 'worker', 'browser'];
-  const { metafile } = await minify('app.js', 'worker.js', { format: 'esm', conditions });
-  expect(Object.keys(metafile.inputs).join()).not.toContain('google-auth-library');
-  writeFileSync(
-    join(cwd, 'config.capnp'),
-    `using Workerd = import "/workerd/workerd.capnp";
+const workerd =
+  (compatibilityDate, entry = 'app.js') =>
+  async (port) => {
+    const conditions = ['workerd', 'worker', 'browser'];
+    const { metafile } = await minify(entry, 'worker.js', { format: 'esm', conditions });
+    const inputs = Object.keys(metafile.inputs).join();
+    expect([inputs.includes('google-auth-library'), inputs.includes('simplewebauthn')]).toEqual([
+      false,
+      entry !== 'app.js',
+    ]);
+    writeFileSync(
+      join(cwd, 'config.capnp'),
+      `using Workerd = import "/workerd/workerd.capnp";
     const config :Workerd.Config = (
       services = [
         (name = "main", worker = (
@@ -45,9 +53,9 @@ const workerd = (compatibilityDate) => async (port) => {
       ],
       sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
     );`,
-  );
-  return [tool('workerd'), 'serve', 'config.capnp'];
-};
+    );
+    return [tool('workerd'), 'serve', 'config.capnp'];
+  };
 
 const deno = (file) => () => [
   tool('deno'),
@@ -137,4 +145,20 @@ test.each(
   });
   await browser.trpc.auth.login.mutate({ token: await provider.mint(claims) });
   expect(await browser.trpc.hello.query()).toBe('Ann');
+});
+
+test('on workerd, a code signs in, and so does a passkey', async () => {
+  const port = await freePort();
+  const [command, ...args] = await workerd('2024-01-01', 'passwordless.js')(port);
+  const { trpc, tokens } = connect(
+    await startServer(command, args, { cwd, url: `http://127.0.0.1:${port}` }),
+  );
+  const shared = { client: trpc.auth, tokens };
+  await sendEmailCode({ ...shared, email: 'ann@example.com' });
+  const [{ code }] = await trpc.mails.query();
+  const { user } = await signInWithEmailCode({ ...shared, code });
+  plugInAuthenticator();
+  await addPasskey(shared);
+  await trpc.auth.logout.mutate();
+  expect((await signInWithPasskey(shared)).user.id).toBe(user.id);
 });

@@ -21,6 +21,7 @@ const ON_REACT = ['test/client/react', 'test/client/auth-store', 'test/client/co
  * and in prisma.test.js.
  */
 const TESTS_OF = {
+  '@simplewebauthn/server': ['test/features/passkeys'],
   '@standard-schema/spec': [], // It has only types.
   '@tanstack/react-query': ON_REACT,
   '@trpc/client': ON_TRPC,

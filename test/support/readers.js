@@ -14,6 +14,7 @@ import { scrubError } from '../../src/core/scrub.js';
 import { readJar } from '../../src/features/cookies/jar.js';
 import { checkCookie } from '../../src/features/cookies/options.js';
 import { explainDatabaseError } from '../../src/features/database-errors/explain.js';
+import { readAddress } from '../../src/features/email/address.js';
 import { compileRules } from '../../src/features/rules/patterns.js';
 import { isPageVisit } from '../../src/frameworks/next/page-visit.js';
 import * as protocol from '../../src/protocol.js';
@@ -53,6 +54,11 @@ export const PARSERS = {
     const request = new HttpRequest({ headers: { cookie: text, host: text } });
     return [...readJar(checkCookie({}), request).sessions.keys()];
   },
+  'an e-mail address': (text) => [
+    readAddress(text),
+    readAddress(`${text}@example.com`),
+    readAddress(`a@${text}`),
+  ],
   'an address': (text) => [networkOf(text), networkOf(`[${text}`)],
   "a procedure's path": rule.matches,
   "a page's path": (text) =>

@@ -121,6 +121,30 @@ export function checkSignUps(open) {
     ]);
   });
 
+  test("a second address does not replace the user's, and an unlinked one lets nobody back in", async () => {
+    const users = await open({ linkByEmail: ['email'] });
+    const { logIn } = appOn(users);
+    const [old, next] = ['old@example.com', 'new@example.com'].map((email) => ({
+      identityProvider: 'email',
+      subject: email,
+      email,
+    }));
+    const { id } = (await logIn(old)).user;
+    await users.linkIdentity(id, person(next));
+    expect((await logIn(next)).user).toMatchObject({ id, email: old.email });
+    const identity = (await users.listIdentities(id)).find(({ email }) => email === old.email);
+    await users.unlinkIdentity(id, identity.id, ['email']);
+    expect((await logIn(old)).user.id).not.toBe(id);
+    expect((await logIn(next)).user).toMatchObject({ id, email: next.email });
+  });
+
+  test("a passkey's identity that has just been removed makes no user", async () => {
+    const { logIn } = appOn(await open());
+    expect(await codeOf(logIn({ subject: `passkey:${'0'.repeat(64)}`, email: null }))).toBe(
+      'FORBIDDEN',
+    );
+  });
+
   test("`linkByEmail` opens the one user with a listed verifier's verified address, and no other", async () => {
     let signUps = 0;
     const users = await open({ linkByEmail: ['email'], onSignUp: () => signUps++ });

@@ -18,7 +18,12 @@ export async function migratedTables(kind, database, change = (text) => text) {
     await db.insert(tables.users).values({ name: 'Old Name', emailVerified, ...times, ...user });
     const account =
       kind === 'auth'
-        ? { type: 'oidc', provider, providerAccountId: subject, id_token: idToken }
+        ? {
+            type: provider === 'passkey' ? 'webauthn' : 'oidc',
+            provider,
+            providerAccountId: subject,
+            id_token: idToken,
+          }
         : { id: crypto.randomUUID(), providerId: provider, accountId: subject, idToken, ...times };
     await db.insert(tables.accounts).values({ userId: user.id, ...account });
   }

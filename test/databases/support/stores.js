@@ -1,5 +1,6 @@
 import { prismaStore } from 'trpc-essentials/prisma';
 import { sqlStore } from 'trpc-essentials/sql';
+import { filesIn } from '../../support/manual.js';
 import { openDrizzle, schemaOfDocs } from './drizzle.js';
 import { openKysely } from './kysely.js';
 import { createTables, openPrisma, prismaBlocksIn } from './prisma.js';
@@ -30,5 +31,32 @@ export const STORES = {
     await createTables(database, MODELS_OF_DOCS);
     const { prisma, statements } = await openPrisma(database, MODELS_OF_DOCS);
     return { ...prismaStore(prisma, options), statements };
+  },
+};
+
+const [PASSWORDLESS_MODELS] = prismaBlocksIn('docs/passwordless.md');
+export const withPasswordlessModels = (models) =>
+  models.replace('model User {', '$&\n  passkeys EssentialsPasskey[]') + PASSWORDLESS_MODELS;
+
+export const passwordlessSchemaOf = (dialect) =>
+  filesIn('docs/passwordless.md')[`server/${dialect}-passwordless.ts`].replace(
+    /^import .*\n/gm,
+    '',
+  );
+
+/** Like `STORES`, with the tables of docs/passwordless.md too. */
+export const PASSWORDLESS_STORES = {
+  sqlStore: STORES.sqlStore,
+
+  async drizzleStore(database, driver) {
+    const text = schemaOfDocs(database.dialect) + passwordlessSchemaOf(database.dialect);
+    const { store, schema } = await openDrizzle(database, text, { driver });
+    return store({ challenges: schema.essentialsChallenges, passkeys: schema.essentialsPasskeys });
+  },
+
+  async prismaStore(database) {
+    const models = withPasswordlessModels(MODELS_OF_DOCS);
+    await createTables(database, models);
+    return prismaStore((await openPrisma(database, models)).prisma);
   },
 };

@@ -2,9 +2,17 @@
 import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
 import { integer, pgTable, text } from 'drizzle-orm/pg-core';
 import { createAuth, type TokenVerifier } from 'trpc-essentials';
-import { createTokenStore, finishSignIn, SignInError, startSignIn } from 'trpc-essentials/client';
+import {
+  createTokenStore,
+  finishSignIn,
+  SignInError,
+  signInWithEmailCode,
+  startSignIn,
+} from 'trpc-essentials/client';
 import { drizzleStore } from 'trpc-essentials/drizzle';
+import { emailVerifier } from 'trpc-essentials/email';
 import { withNext } from 'trpc-essentials/next';
+import { signInWithPasskey } from 'trpc-essentials/passkeys/client';
 import { prismaStore } from 'trpc-essentials/prisma';
 import { checkStore, mockVerifier } from 'trpc-essentials/testing';
 import { githubVerifier, oauthVerifier, oidcVerifier } from 'trpc-essentials/verifiers';
@@ -75,3 +83,12 @@ const finished = await finishSignIn({ ...redirect, url: '' });
 expectTypeOf(finished?.user.plan).toEqualTypeOf<'pro' | undefined>();
 // @ts-expect-error There is no such code.
 new SignInError('OTHER', '');
+
+// So do an e-mail code and a passkey.
+expectTypeOf(
+  (await signInWithEmailCode({ ...redirect, code: '' })).user.plan,
+).toEqualTypeOf<'pro'>();
+expectTypeOf((await signInWithPasskey(redirect)).user.plan).toEqualTypeOf<'pro'>();
+expectTypeOf(
+  emailVerifier({ challenges: store.challenges, send: ({ to }) => to }),
+).toEqualTypeOf<TokenVerifier>();

@@ -9,7 +9,12 @@ import { createHTTPServer } from '@trpc/server/adapters/standalone';
 import type { CreateWSSContextFnOptions } from '@trpc/server/adapters/ws';
 import type { Kysely } from 'kysely';
 import { type ContextOptions, createAuth, memoryUsers, type User } from 'trpc-essentials';
-import { authLink, createAuthStore, createTokenStore } from 'trpc-essentials/client';
+import {
+  authLink,
+  createAuthStore,
+  createTokenStore,
+  signInWithEmailCode,
+} from 'trpc-essentials/client';
 import { googleVerifier } from 'trpc-essentials/google';
 import { AuthProvider, useAuth } from 'trpc-essentials/react';
 import { sqlStore } from 'trpc-essentials/sql';
@@ -81,6 +86,9 @@ export async function signIn() {
   is<'free' | 'pro'>()(result.user.plan);
   is<number>()(result.expiresAt);
   is<boolean[]>()((await client.auth.listSessions.query()).map(({ current }) => current));
+  is<'free' | 'pro'>()(
+    (await signInWithEmailCode({ client: client.auth, tokens, code: '' })).user.plan,
+  );
   await client.auth.logout.mutate();
 }
 router.createCaller({ ...testContext(auth, testUser({ plan: 'pro' as const })), db: 1 });
