@@ -46,7 +46,7 @@ export function EmailCode(props: {
             key="email"
             name="email"
             aria-label="E-mail address"
-            placeholder="you@example.com"
+            placeholder="Your e-mail address"
             className="grow"
             type="email"
             autoComplete="username webauthn"
