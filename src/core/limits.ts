@@ -25,12 +25,19 @@ export function withTimeout<T>(work: () => Awaitable<T>, ms: number): Promise<T>
   });
 }
 
+/** `instanceof` would miss a promise of another realm, as in the edge runtime of Next.js. */
+export const isPromise = <T>(value: Awaitable<T>): value is Promise<T> =>
+  typeof value === 'object' &&
+  value !== null &&
+  'then' in value &&
+  typeof value.then === 'function';
+
 /**
  * Like `await`, but continues at once if the value is not a promise. The steps of a request use it,
  * so that a request whose token and session are cached never waits.
  */
 export function andThen<T, R>(value: Awaitable<T>, next: (value: T) => Awaitable<R>): Awaitable<R> {
-  return value instanceof Promise ? value.then(next) : next(value);
+  return isPromise(value) ? value.then(next) : next(value);
 }
 
 export interface BoundedMap<V> {

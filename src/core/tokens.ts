@@ -6,7 +6,7 @@ import { JWSInvalid } from 'jose/errors';
 import { jwtVerify } from 'jose/jwt/verify';
 import { ConfigError } from './errors.js';
 import { createSigner, type KeyList, type SessionKey, TOKEN_TYPE } from './keys.js';
-import { andThen, createBoundedMap } from './limits.js';
+import { andThen, createBoundedMap, isPromise } from './limits.js';
 import type { Settings } from './options.js';
 import { once } from './options.js';
 import {
@@ -138,7 +138,7 @@ export function createTokens(
       if (issued?.iat === iat) return issued.token;
       // The cache keeps two tokens for each session, so that a busy client crowds nobody out.
       const spent = issued?.previous;
-      if (spent instanceof Promise) spent.then(forget, () => {});
+      if (isPromise(spent)) spent.then(forget, () => {});
       else if (spent) forget(spent);
       const exp = Math.min(
         iat + settings.ttlSeconds(),

@@ -1,5 +1,7 @@
+import { runInNewContext } from 'node:vm';
 import { createTokenStore } from 'trpc-essentials/client';
 import { describe, expect, test, vi } from 'vitest';
+import { andThen } from '../../src/core/limits.js';
 import { createApp, fakeSessions, people } from '../support/app.js';
 import { browserFetch, codeOf, connect, request } from '../support/clients.js';
 import { serve } from '../support/servers.js';
@@ -84,4 +86,8 @@ describe('the work of one request', () => {
     for (let i = 0; i < 2; i++) expect((await request(server, 'who', { via })).data).toBeNull();
     expect([sessions.rows.size, via.jar.size]).toEqual([0, 0]);
   });
+});
+
+test('a step waits for a promise of another realm too', async () => {
+  expect(await andThen(runInNewContext('Promise.resolve(1)'), (value) => value + 1)).toBe(2);
 });
