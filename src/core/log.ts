@@ -50,7 +50,9 @@ export interface Log {
   refusal(reason: keyof typeof REFUSALS, details?: RefusalDetails): TRPCError;
   /** Logs that `source` has failed, and returns whether that is an outage or a mistake. */
   failure(source: string, error: unknown, details?: FailureDetails): Fault;
-  /** Calls the app's code with a timeout. A `TRPCError` passes; any other error is logged as a failure. */
+  /** Returns the error for the client. A `TRPCError` passes; any other error is logged as a failure. */
+  clientError(source: string, error: unknown, details?: FailureDetails): TRPCError;
+  /** Calls the app's code with a timeout, and throws the `clientError` of whatever goes wrong. */
   callApp<T>(
     source: string,
     ms: number,
@@ -105,9 +107,14 @@ export function createLog(
     return 'misconfigured';
   }
 
+  function clientError(source: string, error: unknown, details?: FailureDetails): TRPCError {
+    return isTRPCError(error) ? error : faultError(failure(source, error, details));
+  }
+
   return {
     event,
     failure,
+    clientError,
     refusal(reason, { tag, message = REFUSALS[reason][1], ...details } = {}) {
       event({ type: 'refusal', reason, ...details });
       const [code] = REFUSALS[reason];
@@ -117,7 +124,7 @@ export function createLog(
       try {
         return await withTimeout(work, ms);
       } catch (error) {
-        throw isTRPCError(error) ? error : faultError(failure(source, error, details));
+        throw clientError(source, error, details);
       }
     },
     hint(cause, message) {

@@ -1,6 +1,6 @@
 import { ownVerifier } from '../../common/own-verifier.js';
 import { stateOf } from '../../core/context.js';
-import { assertConfig, faultError, isTRPCError } from '../../core/errors.js';
+import { assertConfig } from '../../core/errors.js';
 import type { Core } from '../../core/features.js';
 import { withinAllowance } from '../../core/login.js';
 import { hasMethods } from '../../core/options.js';
@@ -44,7 +44,7 @@ export function passkeyVerifier(options: PasskeyOptions): TokenVerifier {
           settings.origins();
           return await step();
         } catch (error) {
-          throw isTRPCError(error) ? error : faultError(core.log.failure(name, error));
+          throw core.log.clientError(name, error);
         }
       }
       const run = <T>({ ctx }: { ctx: object }, step: () => Promise<T>) =>

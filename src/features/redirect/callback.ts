@@ -1,7 +1,6 @@
 // Step two: seals the provider's answer and sends it to the app. It keeps no record, so whoever has its
 // URL can repeat it until the code is spent. Only for `auth.signIn` does it go on to log in.
 
-import { faultError, isTRPCError } from '../../core/errors.js';
 import { writeLanding } from '../../protocol.js';
 import { checkAnswer, checkAttempt, invalid, type Rejection, readAnswer } from './answer.js';
 import { callbackOn, isTenantOrPreview, resolveAppUrl } from './app-url.js';
@@ -39,9 +38,7 @@ export async function handleCallback(
     return await route(redirects, request);
   } catch (thrown) {
     // Only a setting or `allowAppUrl` can throw, and then there is no place to send the user to.
-    const error = isTRPCError(thrown)
-      ? thrown
-      : faultError(redirects.log.failure('redirect', thrown));
+    const error = redirects.log.clientError('redirect', thrown);
     return { status: error.code === 'SERVICE_UNAVAILABLE' ? 503 : 500, text: error.message };
   }
 }

@@ -2,7 +2,7 @@
 
 import { createSeal } from '../../common/seal.js';
 import type { Caller } from '../../core/caller.js';
-import { faultError, isTRPCError } from '../../core/errors.js';
+import { isTRPCError } from '../../core/errors.js';
 import type { Core, FinishedLogin } from '../../core/features.js';
 import type { HttpRequest } from '../../core/http.js';
 import type { LoginInput, LoginRequest } from '../../core/types.js';
@@ -34,7 +34,7 @@ export function createSteps(
 
   /** A lazy setting throws at its first use. The operator gets that error, and the client a plain one. */
   function hideSettings(error: unknown): never {
-    throw isTRPCError(error) ? error : faultError(log.failure('redirect', error));
+    throw log.clientError('redirect', error);
   }
 
   async function signIn(request: HttpRequest, options: unknown): Promise<Response> {
