@@ -1,7 +1,7 @@
 import { sha256Hex } from '../../common/sha256.js';
 import { ConfigError } from '../../core/errors.js';
 import type { BasicUser } from '../../core/types.js';
-import { reasonIf, STALE_READS_ADVICE } from './errors.js';
+import { reasonIf, STALE_READS_ADVICE, writeUnlessDuplicate } from './errors.js';
 import type { AccountKey, Layout } from './layout.js';
 import { isSameTenant, oldMicrosoftKeysOf } from './microsoft-accounts.js';
 import type { StoreOptions } from './options.js';
@@ -215,9 +215,7 @@ export function createAccounts(
      * moves back to its first user. Returns the IDs of the users who have lost it.
      */
     async restore(account: Row): Promise<string[]> {
-      await accounts.insert(account).catch((error) => {
-        if (!reasonIf('duplicate', error)) throw error;
-      });
+      await writeUnlessDuplicate(() => accounts.insert(account));
       const otherIds = (await findExact([keyOf(account)]))
         .map((row) => String(row.userId))
         .filter((id) => id !== account.userId);

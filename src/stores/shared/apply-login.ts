@@ -5,7 +5,7 @@ import { lowerAscii } from '../../common/ascii-case.js';
 import { ConfigError, isConfigError } from '../../core/errors.js';
 import { warnOnce } from '../../core/log.js';
 import type { BasicUser } from '../../core/types.js';
-import { reasonIf, STALE_READS_ADVICE } from './errors.js';
+import { STALE_READS_ADVICE, writeUnlessDuplicate } from './errors.js';
 import type { Layout } from './layout.js';
 import type { SignUp } from './sign-up.js';
 import { findByIds, type Row, storable, type Table, withId } from './table.js';
@@ -37,16 +37,8 @@ export function createApplyLogin(
   const isTakenInMigratedTable = async (id: unknown, person: BasicUser) =>
     layout.isMigrated && (await hasOtherUserWithAddress(id, person));
 
-  /** Returns false if a unique index refuses the values. */
-  async function writeUnlessDuplicate(row: Row, values: Row): Promise<boolean> {
-    try {
-      await users.update(withId(row.id), values);
-      return true;
-    } catch (error) {
-      if (reasonIf('duplicate', error)) return false;
-      throw error;
-    }
-  }
+  const updateUnlessDuplicate = (row: Row, values: Row): Promise<boolean> =>
+    writeUnlessDuplicate(() => users.update(withId(row.id), values));
 
   /**
    * If another user has the address, a sign-up is undone and fails. An existing user signs in
@@ -54,10 +46,11 @@ export function createApplyLogin(
    */
   async function writeAddress(row: Row, person: BasicUser, address: Row): Promise<void> {
     if (!rows.isUnfinished(row)) {
-      if (!(await isTakenInMigratedTable(row.id, person))) await writeUnlessDuplicate(row, address);
+      if (!(await isTakenInMigratedTable(row.id, person)))
+        await updateUnlessDuplicate(row, address);
       return;
     }
-    if (await writeUnlessDuplicate(row, address)) return;
+    if (await updateUnlessDuplicate(row, address)) return;
     await signUp.undo(String(row.id));
     if (!(await hasOtherUserWithAddress(row.id, person))) {
       warnOnce(
@@ -70,8 +63,8 @@ export function createApplyLogin(
   /** Leaves out each value that a unique index refuses, such as a name that another user has. */
   async function writeProfile(row: Row, profile: Row): Promise<void> {
     const entries = Object.entries(profile);
-    if (entries.length === 0 || (await writeUnlessDuplicate(row, profile))) return;
-    for (const [name, value] of entries) await writeUnlessDuplicate(row, { [name]: value });
+    if (entries.length === 0 || (await updateUnlessDuplicate(row, profile))) return;
+    for (const [name, value] of entries) await updateUnlessDuplicate(row, { [name]: value });
   }
 
   /**

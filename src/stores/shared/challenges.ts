@@ -1,5 +1,5 @@
 import type { ChallengeStore } from '../../common/challenges.js';
-import { reasonIf } from './errors.js';
+import { writeUnlessDuplicate } from './errors.js';
 import { createPruning } from './prune.js';
 import { type Table, withId } from './table.js';
 
@@ -16,10 +16,8 @@ export function createStoreChallenges(table: Table): ChallengeStore {
 
   async function start(key: string, expiresAt: number): Promise<boolean> {
     const first = { used: 1, expiresAt: Math.ceil(expiresAt) };
-    try {
-      await table.insert({ id: key, ...first });
-    } catch (error) {
-      if (!reasonIf('duplicate', error)) throw error;
+    const isInserted = await writeUnlessDuplicate(() => table.insert({ id: key, ...first }));
+    if (!isInserted) {
       return (await table.update([...withId(key), ['expiresAt', '<=', Date.now()]], first)) > 0;
     }
     await pruning.stepIfDue(Date.now());

@@ -48,6 +48,17 @@ export function reasonIf(kind: keyof typeof ERROR_SIGNATURES, error: unknown): s
   return found && lastLineOf(found);
 }
 
+/** Runs a write. Returns false if a unique index refuses it. */
+export async function writeUnlessDuplicate(write: () => Promise<unknown>): Promise<boolean> {
+  try {
+    await write();
+    return true;
+  } catch (error) {
+    if (reasonIf('duplicate', error)) return false;
+    throw error;
+  }
+}
+
 /** Tests the error's own message, without the name of its class. */
 export const messageMatches = (error: unknown, pattern: RegExp): boolean =>
   pattern.test(lastLineOf(error));

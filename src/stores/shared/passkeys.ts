@@ -1,6 +1,6 @@
 import type { PasskeyStore, StoredPasskey } from '../../features/passkeys/types.js';
 import { textOf } from '../../json.js';
-import { reasonIf } from './errors.js';
+import { writeUnlessDuplicate } from './errors.js';
 import {
   findByIds,
   noRowsIfMalformedId,
@@ -28,15 +28,7 @@ export const passkeyOfUser = (userId: string, id: string): Where => [
 
 export function createStorePasskeys(table: Table): PasskeyStore {
   return {
-    async create(passkey) {
-      try {
-        await table.insert({ ...passkey });
-        return true;
-      } catch (error) {
-        if (reasonIf('duplicate', error)) return false;
-        throw error;
-      }
-    },
+    create: (passkey) => writeUnlessDuplicate(() => table.insert({ ...passkey })),
 
     async find(id) {
       const [row] = await findByIds(table, [id]);
