@@ -132,17 +132,11 @@ async function checkCredential(
   response: RegistrationResponseJSON,
   { challenge, userHandle }: Attempt,
 ): Promise<Pick<StoredPasskey, 'credential' | 'counter'>> {
-  const expected = {
-    expectedChallenge: challenge,
-    expectedOrigin: parts.origins(),
-    expectedRPID: parts.rpId(),
-  };
-  const { registrationInfo: info } = await checkResponse(parts, response, () => {
+  const { registrationInfo: info } = await checkResponse(parts, response, challenge, (expected) => {
     assertNoCertificates(response.response.attestationObject);
     return verifyRegistrationResponse({
       ...expected,
       response,
-      requireUserVerification: true,
       supportedAlgorithmIDs: ALGORITHMS,
     });
   });

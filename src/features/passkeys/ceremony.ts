@@ -73,18 +73,34 @@ export function challengesFor<T extends { challenge: string }>(parts: Passkeys, 
   };
 }
 
+/** What the library requires of a response in both ceremonies. */
+interface Expected {
+  expectedChallenge: string;
+  expectedOrigin: string[];
+  expectedRPID: string;
+  requireUserVerification: true;
+}
+
 /** Runs the library's checks of what a browser has sent. Any error there is about that input. */
 export async function checkResponse<T extends { verified: boolean }>(
   parts: Passkeys,
   credential: { response: { clientDataJSON: string } },
-  verify: () => Promise<T>,
+  challenge: string,
+  verify: (expected: Expected) => Promise<T>,
 ): Promise<T & { verified: true }> {
+  // This stays outside the `try`, because a setting that throws is not the client's fault.
+  const expected: Expected = {
+    expectedChallenge: challenge,
+    expectedOrigin: parts.origins(),
+    expectedRPID: parts.rpId(),
+    requireUserVerification: true,
+  };
   try {
     // Version 13 of the library ignores this. Another site could frame the page, and trick the user into a click.
     if (decodeClientDataJSON(credential.response.clientDataJSON).crossOrigin) {
       throw new Error("The page is in another site's frame.");
     }
-    const result = await verify();
+    const result = await verify(expected);
     if (result.verified) return { ...result, verified: true };
   } catch (error) {
     throw invalid(

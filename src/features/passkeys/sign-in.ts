@@ -50,22 +50,20 @@ export async function checkSignIn(
   if (passkey?.credential.id !== response.id) throw unknown('No passkey has that ID.');
 
   const { credential, counter } = passkey;
-  const expected = {
-    expectedChallenge: attempt.challenge,
-    expectedOrigin: parts.origins(),
-    expectedRPID: parts.rpId(),
-  };
-  const { authenticationInfo } = await checkResponse(parts, response, () =>
-    verifyAuthenticationResponse({
-      ...expected,
-      response,
-      credential: {
-        id: credential.id,
-        publicKey: new Uint8Array(base64url.decode(credential.publicKey)),
-        counter,
-      },
-      requireUserVerification: true,
-    }),
+  const { authenticationInfo } = await checkResponse(
+    parts,
+    response,
+    attempt.challenge,
+    (expected) =>
+      verifyAuthenticationResponse({
+        ...expected,
+        response,
+        credential: {
+          id: credential.id,
+          publicKey: new Uint8Array(base64url.decode(credential.publicKey)),
+          counter,
+        },
+      }),
   );
   // Step 6, which the library leaves to its caller.
   if (response.response.userHandle !== credential.userHandle) {
