@@ -20,11 +20,12 @@ function watched(): Watched {
   return Reflect.get(globalThis, WATCHED);
 }
 
-const keyOf = (person: BasicUser) => JSON.stringify([person.identityProvider, person.subject]);
+export const keyOfPerson = (person: BasicUser): string =>
+  JSON.stringify([person.identityProvider, person.subject]);
 
 /** For a store. It does nothing if the app has called the store outside a login. */
 export function reportLogin(person: BasicUser, report: LoginReport): void {
-  const entry = watched().get(keyOf(person));
+  const entry = watched().get(keyOfPerson(person));
   if (!entry) return;
   // Of logins that race, the first to finish passes on what any of them has done.
   const earlier = entry.report?.userId === report.userId ? entry.report : undefined;
@@ -40,7 +41,7 @@ export async function withLoginReport<TUser extends { id: string }>(
   person: BasicUser,
   getUser: () => Promise<TUser>,
 ): Promise<{ user: TUser; report: LoginReport | undefined }> {
-  const key = keyOf(person);
+  const key = keyOfPerson(person);
   const entry = watched().get(key) ?? { logins: 0 };
   watched().set(key, entry);
   entry.logins++;

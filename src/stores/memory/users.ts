@@ -2,7 +2,7 @@ import { TRPCError } from '@trpc/server';
 import { lowerAscii } from '../../common/ascii-case.js';
 import { warnOfUnknownOptions } from '../../common/unknown-options.js';
 import type { BasicUser, User } from '../../core/types.js';
-import { reportLogin } from '../../features/account/login-report.js';
+import { keyOfPerson, reportLogin } from '../../features/account/login-report.js';
 import type { AccountUsersService, Identity } from '../../features/account/types.js';
 import { addressOf, assertMaySignUp, isKnownByAddress } from '../shared/own-identities.js';
 import { createSerialQueue } from '../shared/serial-queue.js';
@@ -16,8 +16,6 @@ import {
 /** What `memoryUsers` returns. */
 type MemoryUsers = Pick<AccountUsersService, 'getUser'> &
   Required<Omit<AccountUsersService, 'getUser' | 'renameIdentity'>>;
-
-const keyOf = (person: BasicUser) => JSON.stringify([person.identityProvider, person.subject]);
 
 /**
  * Keeps users in this process, for a first run and for tests. They get new IDs after a restart.
@@ -34,14 +32,15 @@ export function memoryUsers(options: StandardSignUpOptions = {}): MemoryUsers {
   const pending = new Set<string>();
   const enqueue = createSerialQueue();
 
-  const ownerOf = (person: BasicUser) => byId.get(identities.get(keyOf(person))?.userId ?? '');
+  const ownerOf = (person: BasicUser) =>
+    byId.get(identities.get(keyOfPerson(person))?.userId ?? '');
   const identitiesOf = (userId: string) =>
     [...identities].filter(([, one]) => one.userId === userId);
 
   function addIdentity(userId: string, person: BasicUser): void {
     const { identityProvider, subject } = person;
     const email = addressOf(subject);
-    identities.set(keyOf(person), {
+    identities.set(keyOfPerson(person), {
       id: crypto.randomUUID(),
       identityProvider,
       userId,
@@ -115,8 +114,8 @@ export function memoryUsers(options: StandardSignUpOptions = {}): MemoryUsers {
     },
 
     linkIdentity(userId, person) {
-      if (!identities.has(keyOf(person))) addIdentity(userId, person);
-      return identities.get(keyOf(person))?.userId === userId;
+      if (!identities.has(keyOfPerson(person))) addIdentity(userId, person);
+      return identities.get(keyOfPerson(person))?.userId === userId;
     },
 
     listIdentities: (userId) =>
