@@ -111,7 +111,6 @@ async function sendCode(parts: Parts, input: unknown, request: LoginRequest): Pr
     try {
       await parts.send(mail);
     } catch (error) {
-      // A mail that only hangs may still arrive, and so stays counted.
       if (isTRPCError(error)) throw error;
       await counters.giveBack(mails);
       // Everyone's retries in an outage must not use up the limit that they share.
@@ -119,6 +118,7 @@ async function sendCode(parts: Parts, input: unknown, request: LoginRequest): Pr
       throw error;
     }
   }
+  // A mail that only hangs may still arrive, and so stays counted.
   await core.log.callApp(name, SEND_TIMEOUT_MS, send, { secrets: [code, email] });
   return { attempt, email };
 }
