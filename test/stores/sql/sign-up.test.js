@@ -2,22 +2,17 @@ import { sqlStore } from 'trpc-essentials/sql';
 import { expect, test } from 'vitest';
 import { codeOf } from '../../support/clients.js';
 import { advance, deferred, MINUTE } from '../../support/clock.js';
-import { emptyDatabase } from '../../support/database.js';
+import { emptyStore } from '../../support/passwordless.js';
 import { person } from '../../support/records.js';
 import { appOn, checkSignUps } from '../../support/sign-up-cases.js';
 
-async function open(options) {
-  const db = (await emptyDatabase())();
-  const store = sqlStore(db, options);
-  await store.migrate();
-  return { db, ...store };
-}
-
-checkSignUps(async (options) => (await open(options)).users);
+checkSignUps(async (options) => (await emptyStore(options)).users);
 
 test('after a crash in `onSignUp`, a login on another instance runs it once its turn is over', async () => {
   const began = deferred();
-  const { db, users } = await open({ onSignUp: () => began.resolve() ?? new Promise(() => {}) });
+  const { db, users } = await emptyStore({
+    onSignUp: () => began.resolve() ?? new Promise(() => {}),
+  });
   void users.getOrCreateUser(person());
   await began.promise;
   advance(MINUTE);
@@ -28,7 +23,7 @@ test('after a crash in `onSignUp`, a login on another instance runs it once its 
 });
 
 test('users from before `onSignUp` never get it, and what it changes is in the first token', async () => {
-  const { db, users } = await open();
+  const { db, users } = await emptyStore();
   await users.getOrCreateUser(person());
   const store = sqlStore(db, { onSignUp: ({ id }) => store.users.setRoles(id, ['owner']) });
   const { logIn } = appOn(store.users);
@@ -37,7 +32,7 @@ test('users from before `onSignUp` never get it, and what it changes is in the f
 });
 
 test('a user that the app has made outside a login is not new at their first one', async () => {
-  const { users } = await open();
+  const { users } = await emptyStore();
   await users.getOrCreateUser(person());
   expect((await appOn(users).logIn()).isNew).toBe(false);
 });
@@ -47,13 +42,13 @@ test.each([
   [{ email: 'boss@example.com' }, 'cannot set `email`'],
   [{ id: 7 }, 'must be a string'],
 ])('%j from `newUser` is a mistake', async (columns, words) => {
-  const { logIn, ofType } = appOn((await open({ newUser: () => columns })).users);
+  const { logIn, ofType } = appOn((await emptyStore({ newUser: () => columns })).users);
   expect(await codeOf(logIn())).toBe('INTERNAL_SERVER_ERROR');
   expect(ofType('mistake')[0].error.message).toContain(words);
 });
 
 test('an unlink that has crashed blocks the other identity only for a while', async () => {
-  const { db, users } = await open();
+  const { db, users } = await emptyStore();
   const { id } = await users.getOrCreateUser(person());
   await users.linkIdentity(id, person({ identityProvider: 'github' }));
   const [first, second] = await users.listIdentities(id);
